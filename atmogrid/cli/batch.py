@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from atmogrid.cli import options
-from atmogrid.cli.console import progress, say
-from atmogrid.core.errors import as_flags
+from atmogrid.cli.console import counted, progress, say
+from atmogrid.core.errors import as_flags, name_some
 
 if TYPE_CHECKING:
     from atmogrid.batch.engine import Plan
@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     from atmogrid.batch.runs import Status
 
 _MOST_LINES = 20
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _span(span: "Span") -> str:
@@ -52,29 +48,30 @@ def _print_plan(planned: "Plan", period: "Period", output: str) -> None:
     from dask.utils import format_bytes
 
     from atmogrid.batch import moves, stores
-    from atmogrid.core.errors import name_some
 
     offered, absent = planned.offered, planned.gaps(period)
     first, last = planned.axis[[0, -1]].astype("datetime64[s]")
     done = len(offered) - len(planned.pending)
-    _section("inputs", _count(len(planned.sources), "file"))
+    _section("inputs", counted(len(planned.sources), "file"))
     _section("epochs", f"{len(offered)} in the inputs: {done} done, {len(planned.pending)} to compute")
     _section(
         "gaps",
-        _count(sum(gap.epochs for gap in absent), "epoch") if absent else "none",
+        counted(sum(gap.epochs for gap in absent), "epoch") if absent else "none",
         _some([*map(_span, absent)]),
     )
     if planned.unreadable:
-        _section("unreadable", _count(len(planned.unreadable), "file"), _some([*planned.unreadable.values()]))
+        _section(
+            "unreadable", counted(len(planned.unreadable), "file"), _some([*planned.unreadable.values()])
+        )
     _section(
-        "work units", f"{planned.units}, of up to {_count(stores.epochs_per_chunk(planned.layout), 'epoch')}"
+        "work units", f"{planned.units}, of up to {counted(stores.epochs_per_chunk(planned.layout), 'epoch')}"
     )
     if moved := moves.moved_epochs(planned.stored, planned.axis):
-        _section("to move", f"{_count(moved, 'stored epoch')}, to make room for earlier ones")
+        _section("to move", f"{counted(moved, 'stored epoch')}, to make room for earlier ones")
     for title, names in (("new sites", planned.network.added), ("unlisted", planned.network.unlisted)):
         if names:
-            _section(title, f"{_count(len(names), 'site')}: {name_some(names)}")
-    _section("output", f"{output}: {_count(len(planned.axis), 'epoch')}, {first} to {last}")
+            _section(title, f"{counted(len(names), 'site')}: {name_some(names)}")
+    _section("output", f"{output}: {counted(len(planned.axis), 'epoch')}, {first} to {last}")
     _section("size", f"{format_bytes(planned.epoch_bytes * len(planned.axis))} before compression")
 
 
@@ -110,7 +107,6 @@ def run(
     """
     from atmogrid.batch import runs
     from atmogrid.batch.recipe import read_recipe
-    from atmogrid.core.errors import name_some
 
     read = read_recipe(recipe)
     pool = runs.choose_workers(read, workers, scheduler, progress)
@@ -130,10 +126,10 @@ def run(
     ):
         if names:
             say(f"{text}: {name_some(names)}")
-    counts = [f"{_count(report.computed, 'epoch')} computed", f"{report.skipped} done before"]
+    counts = [f"{counted(report.computed, 'epoch')} computed", f"{report.skipped} done before"]
     counts += [f"{len(report.failed)} failed"] * bool(report.failed)
-    counts += [f"{_count(len(report.unreadable), 'file')} unreadable"] * bool(report.unreadable)
-    counts += [f"{_count(len(report.unexported), 'day')} not exported"] * bool(report.unexported)
+    counts += [f"{counted(len(report.unreadable), 'file')} unreadable"] * bool(report.unreadable)
+    counts += [f"{counted(len(report.unexported), 'day')} not exported"] * bool(report.unexported)
     say(
         f"{read.output}: {', '.join(counts)}"
         + "; correct or replace those inputs, and run again" * bool(failures)
@@ -171,24 +167,24 @@ def _print_status(found: "Status") -> None:
     from atmogrid.batch.runs import status_spans
 
     done, missing, absent = status_spans(found)
-    _section("done", _count(len(found.done), "epoch"), [*map(_span, done)])
-    _section("missing", _count(len(found.missing), "epoch"), [*map(_span, missing)])
-    _section("failed", _count(len(found.failed), "epoch"), _by_cause(found.failed))
+    _section("done", counted(len(found.done), "epoch"), [*map(_span, done)])
+    _section("missing", counted(len(found.missing), "epoch"), [*map(_span, missing)])
+    _section("failed", counted(len(found.failed), "epoch"), _by_cause(found.failed))
     if absent:
-        text = f"{_count(sum(gap.epochs for gap in absent), 'epoch')} that were in no input"
+        text = f"{counted(sum(gap.epochs for gap in absent), 'epoch')} that were in no input"
         _section("gaps", text, [*map(_span, absent)])
     if found.unreadable:
-        _section("unreadable", _count(len(found.unreadable), "file"), [*found.unreadable.values()])
+        _section("unreadable", counted(len(found.unreadable), "file"), [*found.unreadable.values()])
     if found.unexported:
         lines = _some([f"{day}: {cause}" for day, cause in found.unexported.items()])
-        _section("unexported", _count(len(found.unexported), "day"), lines)
+        _section("unexported", counted(len(found.unexported), "day"), lines)
     for title, epochs, text in (
         ("forecasts", found.forecasts, "still from a forecast"),
         ("ERA5T", found.preliminary, "still from preliminary weather"),
         ("no lead", found.unknown_lead, "stored without a forecast_period"),
     ):
         if len(epochs):
-            _section(title, f"{_count(len(epochs), 'epoch')} {text}, the first at {str(epochs[0])[:19]}")
+            _section(title, f"{counted(len(epochs), 'epoch')} {text}, the first at {str(epochs[0])[:19]}")
     if found.moving:
         _section("moving", "a run is making room for epochs or sites; if it has died, run its recipe again")
     if found.running:

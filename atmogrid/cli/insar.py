@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from atmogrid.cli import options
-from atmogrid.cli.console import say
+from atmogrid.cli.console import counted, say
 from atmogrid.cli.products import ZarrFormat
 
 _TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ][\d:.]+(Z|[+-][\d:]+)?")
@@ -74,4 +74,4 @@ def insar(
     offset = (
         f"; the weather is up to {float(abs(product['weather_offset']).max()) / 60:.0f} min away" * nearest
     )
-    say(f"wrote {output}: {count} acquisition{'s' * (count != 1)} of {rows} × {columns} pixels{offset}")
+    say(f"wrote {output}: {counted(count, 'acquisition')} of {rows} × {columns} pixels{offset}")

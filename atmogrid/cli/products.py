@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from atmogrid.cli import options
-from atmogrid.cli.console import progress, say
+from atmogrid.cli.console import counted, progress, say
 
 if TYPE_CHECKING:
     from atmogrid.batch.job import Job
@@ -70,7 +70,7 @@ def _write(
     epochs = write_product(
         job, inputs, output, pool, overwrite=overwrite, zarr_format=zarr_format, selection=selection
     )
-    say(f"wrote {output}: {epochs} epoch{'s' * (epochs != 1)}")
+    say(f"wrote {output}: {counted(epochs, 'epoch')}")
 
 
 def _heights(text: str | None) -> str | list[float] | None:
@@ -308,7 +308,7 @@ def trace(
         orbits=orbits,
         selection=selection,
     )
-    say(f"wrote {output}: {f'rays for {traced} of ' * (traced < rows)}{rows} observation{'s' * (rows != 1)}")
+    say(f"wrote {output}: {f'rays for {traced} of ' * (traced < rows)}{counted(rows, 'observation')}")
 
 
 def vtec(

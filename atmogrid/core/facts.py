@@ -41,7 +41,8 @@ CONVENTIONAL_K1 = 0.77604
 _VMF1_FILE = re.compile(r"VMFG_\d{8}|\.vmf1_[a-z]")
 
 
-def _options(product: xr.Dataset) -> Mapping[str, Any]:
+def options_of(product: xr.Dataset) -> Mapping[str, Any]:
+    """The options that a product records."""
     return json.loads(product.attrs.get("options", "{}"))
 
 
@@ -83,10 +84,10 @@ def with_facts(product: xr.Dataset) -> xr.Dataset:
         found[AH_AT_ZERO] = at_places(product, _ah_by_attributes(product))
     if kind in ("vmf", "imf") and "zhd" in product:
         # Only our own integration through the weather has the option geoid.
-        found[REFRACTIVITY] = K1 if "geoid" in _options(product) else np.nan
-    if kind == "trace" and "elevation" in product.dims and _options(product).get("wavelength", 0) is None:
+        found[REFRACTIVITY] = K1 if "geoid" in options_of(product) else np.nan
+    if kind == "trace" and "elevation" in product.dims and options_of(product).get("wavelength", 0) is None:
         found[REFRACTIVITY] = K1  # which marks the rays as radio
-    if wavelength := _options(product).get("wavelength"):
+    if wavelength := options_of(product).get("wavelength"):
         found[WAVELENGTH] = float(wavelength)
     found |= {name: float(product.attrs[key]) for name, key in SHELL.items() if key in product.attrs}
     product = product.assign_coords({name: value for name, value in found.items() if name not in product})

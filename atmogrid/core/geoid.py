@@ -8,7 +8,7 @@ import numpy as np
 from atmogrid.core.interpolation import Bracket, bilinear
 from atmogrid.physics.arrays import Array
 
-_STEP = 0.25
+GEOID_STEP = 0.25
 _STRIP = 16  # rows, whose temporaries stay in the cache
 
 
@@ -22,7 +22,7 @@ def _centimetres() -> np.ndarray:
 
 def _bracket(degrees: np.ndarray, nodes: int) -> Bracket:
     """The even axis needs no search, and a NaN stays one."""
-    position = degrees / _STEP
+    position = degrees / GEOID_STEP
     lower = np.clip(np.nan_to_num(position), 0, nodes - 2).astype(int)
     return Bracket(lower, lower + 1, position - lower, np.isnan(position))
 

@@ -34,6 +34,9 @@ QUALITY_MEANINGS = {
     Quality.POOR_GEOMETRY: "The observations are too few, or too close together, for a reliable estimate.",
 }
 
+TOTALS = {"ztd": ("zhd", "zwd"), "gn": ("gn_h", "gn_w"), "ge": ("ge_h", "ge_w")}
+"""The variables that are the sum of a hydrostatic and a wet one."""
+
 _TECU = "1e16 m-2"
 _TERMS = {
     "1": "first-order",

@@ -15,6 +15,7 @@ from atmogrid.core.interpolation import bracket_time, usual_step
 from atmogrid.core.metadata import as_product, inputs_of, label
 from atmogrid.core.sites import common_sites
 from atmogrid.core.subsets import Edges, Period, Subset, as_region, find_sites
+from atmogrid.core.variables import TOTALS
 from atmogrid.delays.differences import Statistics, statistics
 from atmogrid.delays.mapping import NEEDS, Heights, factors, heights_in, offered
 from atmogrid.delays.places import Places, Stencil, has_heights, places_of, plane, stencil
@@ -27,7 +28,6 @@ HEIGHT_PER_DELAY = 0.22
 _HELD = ("zhd", "zwd", "ztd", "gn", "ge", "gn_h", "ge_h", "gn_w", "ge_w")
 _MAPPED = ("hydrostatic_5deg", "wet_5deg", "total_5deg", "mapping_5deg", "height_error")
 UNITS = {**dict.fromkeys((*_HELD[:3], *_MAPPED, *_HELD[3:]), "m"), "vtec": "TECU"}
-_SUMS = {"ztd": ("zhd", "zwd"), "gn": ("gn_h", "gn_w"), "ge": ("ge_h", "ge_w")}
 _TILTS = {"gn_h": "tilt_north", "ge_h": "tilt_east"}
 
 Values = dict[str, np.ndarray]
@@ -54,7 +54,7 @@ def _quantities(side: _Side, time: np.ndarray, place: np.ndarray) -> Values:
     for name, tilt in _TILTS.items():
         if tilt in values and "zhd" in values:
             values[name] = -values[tilt] * values["zhd"]
-    for name, (first, second) in _SUMS.items():
+    for name, (first, second) in TOTALS.items():
         if name not in values and first in values and second in values:
             values[name] = values[first] + values[second]
     if side.mapping:

@@ -9,6 +9,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from atmogrid.core.errors import InputError, warn
+from atmogrid.core.geoid import GEOID_STEP
 from atmogrid.core.heights import blend_heights
 from atmogrid.core.interpolation import cubic
 from atmogrid.core.metadata import QUALITY_DTYPE
@@ -18,7 +19,6 @@ from atmogrid.kernels.rasters import CURVATURE
 from atmogrid.troposphere.model_grid import coverage, model_grid, node_coordinates, weather_label
 from atmogrid.troposphere.trace import trace
 
-_GEOID_STEP = 0.25
 _NODES_A_CELL = 3
 _MOST_RAYS = 1_000_000
 _FINE_HEIGHT_STEP = 40.0
@@ -69,7 +69,7 @@ def plan_cube(weather: xr.Dataset, extent: np.ndarray, geoid: str) -> Cube:
     azimuth = _even(extent[4], 30.0, negligible=3 / max(tangent[-1], 0.1))
     # Nodes on the grid lines of the weather and the geoid keep the kinks of both.
     spacing = np.median(np.abs(np.diff(node_coordinates(weather)[0], axis=0)))
-    step = wanted = _GEOID_STEP / np.clip(round(_NODES_A_CELL * _GEOID_STEP / spacing), 2, 25)
+    step = wanted = GEOID_STEP / np.clip(round(_NODES_A_CELL * GEOID_STEP / spacing), 2, 25)
     while (
         np.prod(np.ptp(extent[:2], axis=1) / step + 2) * heights.size * tangent.size * azimuth.size
         > _MOST_RAYS

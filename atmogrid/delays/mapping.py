@@ -1,6 +1,5 @@
 """Radio mapping factors by name, for many times at few places: what belongs to a place is computed once."""
 
-import json
 from collections.abc import Collection, Hashable, Mapping
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from atmogrid.core.errors import warn
-from atmogrid.core.facts import ah_at_zero
+from atmogrid.core.facts import ah_at_zero, options_of
 from atmogrid.core.geoid import undulation
 from atmogrid.core.metadata import label
 from atmogrid.delays.places import Places, Stencil, has_heights
@@ -43,7 +42,7 @@ def heights_in(product: xr.Dataset, where: Stencil, mapping: str | None) -> Heig
     if "undulation" in product.variables:
         geoid = where.interpolate(product["undulation"])
     else:
-        without_geoid = json.loads(product.attrs.get("options", "{}")).get("geoid") == "none"
+        without_geoid = options_of(product).get("geoid") == "none"
         geoid = np.full(len(places.name), 0.0 if without_geoid else np.nan)
     if (unknown := np.isnan(geoid)).any():
         geoid[unknown] = undulation(places.latitude[unknown], places.longitude[unknown])

@@ -53,6 +53,11 @@ def is_zarr(path: PathLike) -> bool:
     return any(system.isfile(f"{inner.rstrip('/')}/{mark}") for mark in _ZARR_MARKS)
 
 
+def absolute(path: str) -> str:
+    """A path or URL that also holds on workers, which may run in another folder."""
+    return path if is_url(path) else os.path.abspath(path)
+
+
 def expand(sources: Sources, *, keep: Callable[[str], bool] = lambda path: True) -> list[str]:
     """The files and Zarr stores behind paths, folders, globs and URLs: each once, and at least one each.
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from atmogrid.physics.arrays import Array, Times, Values
 
+GPS_ORIGIN = np.datetime64("1980-01-06", "ns")
 _UNIX_MJD = 40587
 _DAY = np.timedelta64(86400, "s")
 
@@ -39,10 +40,14 @@ def tai_minus_utc(time: Times) -> np.ndarray:
     return np.asarray(9 + np.maximum(leaps, 1)).astype("timedelta64[s]")
 
 
+def tai_to_utc(tai: np.ndarray) -> np.ndarray:
+    """UTC of a reading of TAI."""
+    return tai - tai_minus_utc(tai - tai_minus_utc(tai))
+
+
 def gps_to_utc(gps_time: Times) -> np.ndarray:
     """UTC of a reading of the GPS time scale."""
-    tai = np.asarray(gps_time, "datetime64[ns]") + _TAI_MINUS_GPS
-    return tai - tai_minus_utc(tai - tai_minus_utc(tai))
+    return tai_to_utc(np.asarray(gps_time, "datetime64[ns]") + _TAI_MINUS_GPS)
 
 
 def utc_to_gps(time: Times) -> np.ndarray:

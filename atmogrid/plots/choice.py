@@ -5,12 +5,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from atmogrid.core.errors import InputError, name_some
 from atmogrid.core.inputs import OrPath, Table
 from atmogrid.core.rasters import is_raster
 from atmogrid.plots import calibration, comparison, estimates, maps, rasters, selection, series, sky
+from atmogrid.plots.style import with_literal_texts
 
 _SINGLE_PICTURES = {"calibration": calibration.draw, "comparison": comparison.draw}
 # The kinds of picture that each layout of product allows, and what each kind shows if it can.
@@ -180,7 +180,4 @@ def plot(
         )
     else:
         figure = _draw(product, kind, variable, all_sites=sites is not None)
-    # Names come from users' files, and a $ in one must not start a formula.
-    for text in figure.findobj(Text):
-        text.set(parse_math=False, usetex=False)
-    return figure
+    return with_literal_texts(figure)

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from atmogrid.core.errors import InputError
 from atmogrid.core.inputs import OrPath
@@ -16,6 +15,7 @@ from atmogrid.delays.compare import as_subset, compare_selected
 from atmogrid.delays.differences import Statistics
 from atmogrid.plots import maps, series, style
 from atmogrid.plots.basemap import cell_edges, draw_frame, frame_of_points
+from atmogrid.plots.style import with_literal_texts
 
 _FAVOURITES = ("ztd", "zwd", "vtec")
 _NAMED_SITES = 40
@@ -86,9 +86,7 @@ def draw_differences(found: Statistics, variable: str | None) -> Figure:
     if has_series:
         panels[0].set_title("Mean at each place", loc="left", fontsize="medium")
         _draw_epochs(panels[1], epochs, factor, f"A − B ({units})")
-    for text in figure.findobj(Text):  # a $ in a site's name must not start a formula
-        text.set(parse_math=False, usetex=False)
-    return figure
+    return with_literal_texts(figure)
 
 
 def plot_differences(

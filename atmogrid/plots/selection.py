@@ -12,15 +12,11 @@ from atmogrid.core.heights import at_heights, has_height_axis, in_height_order
 from atmogrid.core.interpolation import bracket_time, usual_step
 from atmogrid.core.sites import UNNAMED
 from atmogrid.core.subsets import named_sites, site_names
+from atmogrid.core.variables import TOTALS
 from atmogrid.plots.style import when
 
 _AXES = ("time", "site", "observation", "latitude", "longitude", "y", "x", "elevation", "azimuth")
-_SUMS = {
-    "ztd": ("zhd", "zwd"),
-    "gn": ("gn_h", "gn_w"),
-    "ge": ("ge_h", "ge_w"),
-    "slant_total": ("slant_hydrostatic", "slant_wet"),
-}
+_SUMS = TOTALS | {"slant_total": ("slant_hydrostatic", "slant_wet")}
 _DESCRIPTIONS = {
     "slant_total": "total slant delay",
     "slant_asymmetry": "total slant delay minus its mean over azimuth",

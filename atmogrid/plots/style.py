@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from atmogrid.core.errors import warn
@@ -148,3 +149,10 @@ def when(product: xr.Dataset) -> str:
         for time in (times.min(), times.max())
     )
     return f"{first} UTC" if first == last else f"{first} to {last} UTC"
+
+
+def with_literal_texts(figure: Figure) -> Figure:
+    """Names come from users' files, and a $ in one must not start a formula."""
+    for text in figure.findobj(Text):
+        text.set(parse_math=False, usetex=False)
+    return figure

@@ -10,6 +10,7 @@ import xarray as xr
 from atmogrid.core.errors import warn
 from atmogrid.estimation.kalman import Solution
 from atmogrid.estimation.troposphere.slants import NoSolution, column, correlation_factor, tracks
+from atmogrid.models.slips import MAD_TO_SIGMA
 
 _ZENITH_NOISE = 0.003  # m: where the search for the noise starts
 _LEAST_NOISE = 1e-4
@@ -18,7 +19,6 @@ _LEAST_CHECK = 0.05  # A residual with less redundancy says nothing of its obser
 _PASSES, _FREE_PASSES = 30, 4
 _REJECTED = 1e4  # A rejected observation keeps its row, with an error this many times its residual.
 _SMALLEST_SLIP = 0.05  # m. One cycle on both frequencies is 0.107 m; multipath makes the smaller jumps.
-_SIGMA_PER_MEDIAN = 1.4826
 
 
 class Edited(NamedTuple):
@@ -95,11 +95,11 @@ def _slips(
     following, last, second_last = (now.groupby(arcs).shift(lag) for lag in (-1, 1, 2))
     # A single blunder leaves one of these three differences small.
     jump = np.abs([now - last, following - last, now - second_last]).min(axis=0)
-    usual = _SIGMA_PER_MEDIAN * ((now - last).abs() / shape).dropna().median()
+    usual = MAD_TO_SIGMA * ((now - last).abs() / shape).dropna().median()
     return _likeliest(jump / shape, (jump > least) & (jump / shape > 5 * usual), time)
 
 
 def _noise(normalised: np.ndarray, arcs: np.ndarray | None) -> float:
     """The white noise that is worth as much as these residuals' noise, with little regard to outliers."""
-    spread = _SIGMA_PER_MEDIAN * float(np.median(np.abs(normalised)))
+    spread = MAD_TO_SIGMA * float(np.median(np.abs(normalised)))
     return spread * correlation_factor(normalised.clip(-3 * spread, 3 * spread), arcs)

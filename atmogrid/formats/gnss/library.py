@@ -8,8 +8,10 @@ import numpy as np
 
 from atmogrid.core.errors import InputError, import_extra
 from atmogrid.formats.sources import decode, read_bytes
+from atmogrid.physics.time import GPS_ORIGIN
 
 J2000 = np.datetime64("2000-01-01T12:00", "ns")
+GPS_ORIGIN_SECONDS = (GPS_ORIGIN - J2000) / np.timedelta64(1, "s")
 
 
 def load_library() -> ModuleType:

@@ -9,11 +9,10 @@ import xarray as xr
 
 from atmogrid.core.errors import InputError, warn
 from atmogrid.core.orbits import AXES, NODE_STEP
-from atmogrid.formats.gnss.library import J2000, parsing, with_decimal_version
+from atmogrid.formats.gnss.library import GPS_ORIGIN_SECONDS, J2000, parsing, with_decimal_version
 from atmogrid.formats.sources import Sources, expand
 from atmogrid.physics.time import gps_to_utc
 
-_GPS_ORIGIN = (np.datetime64("1980-01-06") - J2000) / np.timedelta64(1, "s")
 _WEEK = 604800
 # The GPS week and second at which each system's weeks start, as RINEX counts them.
 _FIRST_WEEKS = {"G": (0, 0), "E": (0, 0), "J": (0, 0), "C": (1356, 14)}
@@ -83,7 +82,7 @@ def _broadcast_nodes(navigation: Any) -> list[tuple[Any, ...]]:
     for record in navigation.records:
         if record.satellite[0] in _FIRST_WEEKS:
             first, lag = _FIRST_WEEKS[record.satellite[0]]
-            week = _GPS_ORIGIN + (first + record.toe_week) * _WEEK
+            week = GPS_ORIGIN_SECONDS + (first + record.toe_week) * _WEEK
             for second in round(record.toe_tow_s / NODE_STEP) * NODE_STEP + _BROADCAST_NODES:
                 position = record.evaluate((second - lag) % _WEEK).position_m
                 nodes.append((record.satellite, week + second, abs(second - record.toe_tow_s), *position))

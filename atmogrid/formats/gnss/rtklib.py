@@ -13,7 +13,7 @@ from atmogrid.formats.sources import PathLike, read_text
 from atmogrid.physics.geodesy import to_geodetic
 from atmogrid.physics.gradients import macmillan_mapping
 from atmogrid.physics.nmf import nmf_mapping
-from atmogrid.physics.time import gps_to_utc
+from atmogrid.physics.time import GPS_ORIGIN, gps_to_utc
 from atmogrid.physics.zenith import saastamoinen_zhd
 
 # For each record, the place and the range of the fields that we use. Later versions append more.
@@ -38,7 +38,6 @@ _RECORDS: dict[str, dict[str, tuple[int, float, float]]] = {
     },
 }
 _GRADIENTS = ["gn", "ge", "gn_sigma", "ge_sigma"]
-_GPS_START = np.datetime64("1980-01-06", "ns")
 
 CONVERGED = 0.02
 """Epochs at which RTKLIB's own error of the zenith delay is above this (m) are left out."""
@@ -135,7 +134,7 @@ def _table(path: PathLike, kind: str, lines: list[tuple[int, str]]) -> pd.DataFr
         satellites.append(words[3].strip())
     table = pd.DataFrame(rows, columns=list(fields), dtype=float)
     milliseconds = np.round((table.pop("week") * 604800 + table.pop("second")).to_numpy() * 1e3)
-    table["time"] = gps_to_utc(_GPS_START + milliseconds.astype("timedelta64[ms]"))
+    table["time"] = gps_to_utc(GPS_ORIGIN + milliseconds.astype("timedelta64[ms]"))
     if kind == "$SAT":
         table["satellite"] = pd.Series(satellites, dtype=object)
     # A combined run writes the forward pass and then the backward one. Each epoch takes the last.

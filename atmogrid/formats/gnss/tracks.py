@@ -2,7 +2,6 @@
 
 import functools
 import json
-import os
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from atmogrid.core.orbits import positions
 from atmogrid.core.sites import POSITION, merge_sites
 from atmogrid.formats.gnss.orbits import read_orbits
 from atmogrid.formats.gnss.rinex import read_rinex
-from atmogrid.formats.sources import Sources, expand, is_url
+from atmogrid.formats.sources import Sources, absolute, expand
 from atmogrid.parallel.workers import Task, run_tasks
 from atmogrid.physics.geodesy import look_angles, to_cartesian
 from atmogrid.physics.time import gps_to_utc
@@ -51,7 +50,7 @@ def read_gnss(sources: Sources, *, orbits: Sources) -> xr.Dataset:
     paths, orbit_paths = expand(sources), expand(orbits)
     nodes = read_orbits(orbit_paths)
     # Workers may stand in another folder.
-    reads = [functools.partial(read_rinex, path if is_url(path) else os.path.abspath(path)) for path in paths]
+    reads = [functools.partial(read_rinex, absolute(path)) for path in paths]
     contents = run_tasks([Task(read, _READING_SECONDS, _READING_BYTES) for read in reads], "Reading files")
     stations: dict[str, tuple[str, np.ndarray]] = {}
     tables = []

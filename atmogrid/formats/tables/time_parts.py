@@ -9,10 +9,9 @@ from atmogrid.core.errors import InputError
 from atmogrid.formats.tables.dates import WRITE_ISO, from_text, is_text_date
 from atmogrid.formats.tables.header import Column, name_and_unit, squeeze
 from atmogrid.formats.tables.table import Table
-from atmogrid.physics.time import utc_to_gps
+from atmogrid.physics.time import GPS_ORIGIN, tai_minus_utc, utc_to_gps
 
 DAY, WEEK = 86400, 604800
-GPS_ORIGIN = np.datetime64("1980-01-06", "ns")
 
 _SECONDS = "sec(?:ond)?s?"
 _ROLES = {
@@ -170,7 +169,7 @@ def object_to_other_parts(
             in_gps = "gps" in column.label.lower() or role in ("week", "sow")
             candidates = [utc_to_gps(utc)] if in_gps else [written, utc]
             if "tai" in column.label.lower():
-                candidates = [utc_to_gps(utc) + np.timedelta64(19, "s")]
+                candidates = [utc + tai_minus_utc(utc)]
             odd = ~_agrees(table, name, role, candidates) & (table.texts(name) != "")
             if whole_days and role in ("clock", "time", "hour", "minute", "second", "sod", "fraction"):
                 table.refuse(odd, name, f"looks like the time of day; join it to the date, and {WRITE_ISO}")

@@ -18,13 +18,12 @@ from atmogrid.formats.tables.dates import (
 from atmogrid.formats.tables.table import Table
 from atmogrid.formats.tables.time_parts import (
     DAY,
-    GPS_ORIGIN,
     WEEK,
     find_parts,
     object_to_other_parts,
     unit_of,
 )
-from atmogrid.physics.time import from_mjd, gps_to_utc, tai_minus_utc
+from atmogrid.physics.time import GPS_ORIGIN, from_mjd, gps_to_utc, tai_to_utc
 
 _UNIX = ("unix", "unixtime", "unixtimestamp", "unixseconds", "timeunix", "posix", "posixtime", "epochseconds")
 # The first that is present counts. The last ones only lead to the other parts, which `find_parts` names.
@@ -97,7 +96,7 @@ def read_times(table: Table) -> np.ndarray:
     if scale == "gps":
         times = gps_to_utc(times)
     elif scale == "tai":
-        times = times - tai_minus_utc(times - tai_minus_utc(times))
+        times = tai_to_utc(times)
     object_to_other_parts(table, names, reading.times, times, scale)
     return times
 

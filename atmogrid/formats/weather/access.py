@@ -17,7 +17,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from atmogrid.core import limits
 from atmogrid.core.errors import InputError
-from atmogrid.formats.sources import decompressed, filesystem, is_url, open_binary
+from atmogrid.formats.sources import absolute, decompressed, filesystem, is_url, open_binary
 
 LIBRARY_LOCK = NETCDF4_PYTHON_LOCK
 """Held around every call of netCDF and ecCodes. It is xarray's, so that its own files are covered too."""
@@ -50,7 +50,7 @@ class Location:
 
 def locate(path: str) -> Location:
     remote = is_url(path)
-    full = path if remote else os.path.abspath(path)
+    full = absolute(path)
     return Location(path, full, _stamp(path), uuid.uuid4().hex, copied=remote and not _serves_ranges(path))
 
 

@@ -11,7 +11,15 @@ from atmogrid.core.errors import InputError, name_some, warn
 from atmogrid.core.levels import span, warn_if_sparse
 from atmogrid.formats.weather.epoch import Epoch
 from atmogrid.formats.weather.grid import Grid, check_size, stored_order
-from atmogrid.formats.weather.index import UNSTATED, FileIndex, Series, WeatherOptions, iso, valid_times
+from atmogrid.formats.weather.index import (
+    UNSTATED,
+    FileIndex,
+    Series,
+    WeatherOptions,
+    iso,
+    paths_of,
+    valid_times,
+)
 from atmogrid.formats.weather.levels import shortfall
 from atmogrid.formats.weather.model_levels import Columns, plan_columns
 from atmogrid.formats.weather.pieces import Piece
@@ -65,7 +73,7 @@ def make_catalogue(indexes: Sequence[FileIndex], options: WeatherOptions, wanted
     if not aloft:
         raise _incomplete(
             indexes,
-            _paths(indexes),
+            paths_of(indexes),
             "no geopotential height, temperature or humidity on pressure levels or model levels",
         )
     if wanted is not None:
@@ -73,7 +81,7 @@ def make_catalogue(indexes: Sequence[FileIndex], options: WeatherOptions, wanted
     aloft = _of_member(aloft, options.member)
     times = valid_times(aloft)
     if not times.size:
-        raise InputError(f"{_paths(indexes)}: holds no epoch; get the file again")
+        raise InputError(f"{paths_of(indexes)}: holds no epoch; get the file again")
     grid = _one_grid(aloft)
     orography = _orography(everything, grid, times[0])
     if on_model_levels := any(series.on_model_levels for series in aloft):
@@ -85,7 +93,7 @@ def make_catalogue(indexes: Sequence[FileIndex], options: WeatherOptions, wanted
         levels = _levels(indexes, aloft, times, epochs)
     if options.humidity_rule is None:
         _warn_of_unknown_rule(aloft)
-    check_size(_paths(aloft), *grid.shape, len(levels))
+    check_size(paths_of(aloft), *grid.shape, len(levels))
 
     numbers = np.concatenate(epochs)
     order = np.argsort(numbers, kind="stable")
@@ -94,10 +102,6 @@ def make_catalogue(indexes: Sequence[FileIndex], options: WeatherOptions, wanted
     entries = np.column_stack([owners, (order - (counts.cumsum() - counts)[owners]).astype(np.int32)])
     starts = np.append(0, np.bincount(numbers).cumsum())
     return Catalogue(times, levels, grid, aloft, entries, starts, orography, columns)
-
-
-def _paths(holders: Iterable[Series | FileIndex]) -> str:
-    return name_some(dict.fromkeys(holder.path for holder in holders), 3)
 
 
 def _incomplete(indexes: Sequence[FileIndex], where: str, lack: str) -> InputError:
@@ -111,15 +115,17 @@ def _check_options(indexes: Sequence[FileIndex], series: list[Series], options: 
         if not any(one.quantity == quantity for one in series):
             names = dict.fromkeys([*(one.name for one in series), *(n for i in indexes for n in i.others)])
             raise InputError(
-                f"{_paths(indexes)}: has no field {theirs} for `variables={{'{quantity}': '{theirs}'}}`; "
+                f"{paths_of(indexes)}: has no field {theirs} for `variables={{'{quantity}': '{theirs}'}}`; "
                 f"choose among {name_some(names, 20)}"
             )
     if options.time is not None and not any(index.took_time for index in indexes):
-        warn(f"{_paths(indexes)}: states its own valid times, so `time=` is not used")
+        warn(f"{paths_of(indexes)}: states its own valid times, so `time=` is not used")
     if options.time_from and not any(index.took_time_from for index in indexes):
-        warn(f"{_paths(indexes)}: has no time called {options.time_names()[0]}, so `time_from=` is not used")
+        warn(
+            f"{paths_of(indexes)}: has no time called {options.time_names()[0]}, so `time_from=` is not used"
+        )
     if options.humidity_rule and not any(one.quantity == RELATIVE for one in series):
-        warn(f"{_paths(indexes)}: has no relative humidity, so `humidity_rule=` is not used")
+        warn(f"{paths_of(indexes)}: has no relative humidity, so `humidity_rule=` is not used")
 
 
 def _without_stray_levels(series: list[Series]) -> list[Series]:
@@ -165,7 +171,7 @@ def _keep(series: list[Series], masks: Iterable[np.ndarray]) -> list[Series]:
 
 def _at_times(series: list[Series], wanted: np.ndarray) -> list[Series]:
     if not wanted.size:
-        raise InputError(f"{_paths(series)}: no epoch was chosen; widen the span of time")
+        raise InputError(f"{paths_of(series)}: no epoch was chosen; widen the span of time")
     masks: dict[int, np.ndarray] = {}
     for times in (one.records.times for one in series):
         if id(times) not in masks:
@@ -175,7 +181,7 @@ def _at_times(series: list[Series], wanted: np.ndarray) -> list[Series]:
     absent = np.setdiff1d(wanted, valid_times(kept))
     if absent.size:
         raise InputError(
-            f"{_paths(series)}: has no weather at {name_some(map(iso, absent), 3)}; add its file"
+            f"{paths_of(series)}: has no weather at {name_some(map(iso, absent), 3)}; add its file"
         )
     return kept
 
@@ -185,14 +191,14 @@ def _of_member(series: list[Series], member: int | None) -> list[Series]:
     members = members[members != UNSTATED]
     if member is None and len(members) > 1:
         raise InputError(
-            f"{_paths(series)}: holds {len(members)} ensemble members ({name_some(members)}); "
+            f"{paths_of(series)}: holds {len(members)} ensemble members ({name_some(members)}); "
             f"choose one, as in `member={members[0]}`"
         )
     if member is None:
         return series
     if member not in members:
         remedy = f"choose among {name_some(members)}" if members.size else "leave out `member=`"
-        raise InputError(f"{_paths(series)}: has no ensemble member {member}; {remedy}")
+        raise InputError(f"{paths_of(series)}: has no ensemble member {member}; {remedy}")
     masks = (np.isin(one.records.members, (member, UNSTATED)) for one in series)
     return _keep(series, masks)
 
@@ -212,7 +218,7 @@ def _one_grid(series: list[Series]) -> Grid:
     for other in {id(one.grid): one for one in series}.values():
         if not first.grid.has_nodes_of(other.grid):
             raise InputError(
-                f"{_paths([first, other])}: the grids differ ({first.grid}, against {other.grid}); "
+                f"{paths_of([first, other])}: the grids differ ({first.grid}, against {other.grid}); "
                 "give files of one grid at a time"
             )
     return first.grid
@@ -225,7 +231,7 @@ def _levels(
     ascending = np.unique(np.concatenate([one.levels for one in series]))
     if not ascending[0]:
         warn(
-            f"{_paths(one for one in series if not one.levels.all())}: has levels stored as 0, as an integer "
+            f"{paths_of(one for one in series if not one.levels.all())}: has levels stored as 0, as an integer "
             "axis stores those above 1 hPa; they are left out"
         )
     ascending = ascending[ascending > 0]
@@ -237,7 +243,7 @@ def _levels(
         present[held, _ROWS[one.quantity]] |= mask
 
     def paths_at(number: int) -> str:
-        return _paths(one for one, held in zip(series, epochs, strict=True) if number in held)
+        return paths_of(one for one, held in zip(series, epochs, strict=True) if number in held)
 
     # Judge each set of levels once, at the first epoch that has it.
     changes = np.flatnonzero(np.append(True, (present[1:] != present[:-1]).any(axis=(1, 2))))
@@ -266,7 +272,7 @@ def _warn_of_unknown_rule(series: list[Series]) -> None:
     used = [one for one in series if one.quantity == RELATIVE and not specific.issuperset(one.levels)]
     if unknown := [one for one in used if one.producer is None]:
         warn(
-            f"{_paths(unknown)}: its model's rule for relative humidity over ice is unknown, and the "
+            f"{paths_of(unknown)}: its model's rule for relative humidity over ice is unknown, and the "
             "GFS's is assumed; use specific humidity, or name the rule with `humidity_rule=` "
             f"({', '.join(HUMIDITY_RULES)})"
         )
@@ -274,7 +280,7 @@ def _warn_of_unknown_rule(series: list[Series]) -> None:
         one for one in used if one.producer == ASSUMED_RULE and one.records.times.max() >= GFS_IN_DOUBT
     ]:
         warn(
-            f"{_paths(late)}: its relative humidity is taken to follow GFS 16, but later versions "
+            f"{paths_of(late)}: its relative humidity is taken to follow GFS 16, but later versions "
             "probably give it over water, which changes ZWD by up to 6 mm; use specific humidity, "
             "or give `humidity_rule='gfs'` up to version 16, and `humidity_rule='nam'` after it"
         )
@@ -292,5 +298,5 @@ def _orography(series: list[Series], grid: Grid, time: np.datetime64) -> Piece |
         *_, number, record = min(choices)
         return Piece.of(surfaces[number], record)
     if surfaces:
-        warn(f"{_paths(surfaces)}: its orography is on another grid than the weather, and is not used")
+        warn(f"{paths_of(surfaces)}: its orography is on another grid than the weather, and is not used")
     return None

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atmogrid.core.errors import InputError, name_some
+from atmogrid.core.errors import InputError
 from atmogrid.core.levels import span, warn_if_sparse
 from atmogrid.formats.weather import levels as level_rules
 from atmogrid.formats.weather import plausibility
-from atmogrid.formats.weather.index import UNSTATED, iso
+from atmogrid.formats.weather.index import UNSTATED, iso, paths_of
 from atmogrid.formats.weather.model_epoch import load_model_epoch
 from atmogrid.formats.weather.model_levels import Columns
 from atmogrid.formats.weather.pieces import Field, Piece, make_specific
@@ -45,7 +45,7 @@ def load_epoch(epoch: Epoch) -> tuple[np.ndarray, ...]:
         lack = _lack(epoch.levels, fields)
         if lack is None:
             break
-    paths = name_some(dict.fromkeys(piece.path for piece in pieces), 3)
+    paths = paths_of(pieces)
     if lack:
         raise InputError(
             f"{paths}: at {iso(epoch.time)} it has {lack}; get that epoch again, or leave it out"

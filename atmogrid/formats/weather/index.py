@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from atmogrid.core.errors import InputError
+from atmogrid.core.errors import InputError, name_some
 from atmogrid.core.metadata import READING_CHOICES
 from atmogrid.formats.weather.grid import Grid
 from atmogrid.formats.weather.producers import HUMIDITY_RULES
@@ -177,6 +177,11 @@ class FileIndex:
     @property
     def has_orography(self) -> bool:
         return any(series.quantity == OROGRAPHY for series in self.series)
+
+
+def paths_of(holders: Iterable[Any]) -> str:
+    """The first few files of some indexes, series or pieces, for a message."""
+    return name_some(dict.fromkeys(holder.path for holder in holders), 3)
 
 
 def valid_times(series: Iterable[Series]) -> np.ndarray:

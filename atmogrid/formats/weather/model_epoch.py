@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atmogrid.core.errors import InputError, name_some
+from atmogrid.core.errors import InputError
 from atmogrid.core.levels import typical_pressures
 from atmogrid.formats.weather import plausibility
-from atmogrid.formats.weather.index import UNSTATED, iso
+from atmogrid.formats.weather.index import UNSTATED, iso, paths_of
 from atmogrid.formats.weather.model_levels import Columns, has_half_levels
 from atmogrid.formats.weather.pieces import Field, Piece, make_specific
 from atmogrid.formats.weather.quantities import (
@@ -41,7 +41,7 @@ class _Run(NamedTuple):
 
     @property
     def where(self) -> str:
-        return name_some(dict.fromkeys(piece.path for piece in self.pieces), 3)
+        return paths_of(self.pieces)
 
     def read(self, field: Field, *quantities: str, temperature: np.ndarray | None = None) -> np.ndarray:
         for piece in (

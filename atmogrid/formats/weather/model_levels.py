@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from atmogrid.core.errors import InputError, name_some
-from atmogrid.formats.weather.index import Series, iso
+from atmogrid.core.errors import InputError
+from atmogrid.formats.weather.index import Series, iso, paths_of
 from atmogrid.formats.weather.quantities import (
     HEIGHT,
     LOG_SURFACE_PRESSURE,
@@ -52,11 +52,11 @@ def plan_columns(
 ) -> Columns:
     """`epochs` holds, for each series, the indices of its times."""
     aloft = [one for one in series if one.is_aloft]
-    where = _paths(aloft)
+    where = paths_of(aloft)
     if isobaric := [one for one in aloft if not one.on_model_levels]:
         raise InputError(
-            f"{_paths(isobaric)}: is on pressure levels, and "
-            f"{_paths([s for s in aloft if s.on_model_levels])} on model levels; "
+            f"{paths_of(isobaric)}: is on pressure levels, and "
+            f"{paths_of([s for s in aloft if s.on_model_levels])} on model levels; "
             "give files of one kind at a time"
         )
     numbers = np.unique(np.concatenate([one.levels for one in aloft]))
@@ -110,10 +110,6 @@ def plan_columns(
     )
 
 
-def _paths(series: Sequence[Series]) -> str:
-    return name_some(dict.fromkeys(one.path for one in series), 3)
-
-
 def model_span(numbers: np.ndarray) -> str:
     if len(numbers) == 1:
         return f"model level {numbers[0]:g}"
@@ -130,7 +126,7 @@ def _hybrid(aloft: Sequence[Series], numbers: np.ndarray) -> np.ndarray | None:
         rows = np.searchsorted(numbers, one.levels)
         if np.any(abs(hybrid[rows] - one.hybrid) @ _STANDARD_SURFACE > 1):
             raise InputError(
-                f"{_paths(list(stating.values()))}: the coefficients of the model levels differ; "
+                f"{paths_of(list(stating.values()))}: the coefficients of the model levels differ; "
                 "give files of one model at a time"
             )
         hybrid[rows] = one.hybrid

@@ -1,6 +1,5 @@
 """What a SINEX_TRO file says of itself: its name, its origin and settings, and its sites."""
 
-import json
 import re
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from atmogrid.core.facts import LEAD, PRELIMINARY, REFRACTIVITY, sole_value
+from atmogrid.core.facts import LEAD, PRELIMINARY, REFRACTIVITY, options_of, sole_value
 from atmogrid.formats.exchange.sinex.blocks import ANALYSIS, FORECAST, SETTINGS
 from atmogrid.formats.exchange.writing import SOURCE
 from atmogrid.physics.constants import K1, K2, K3
@@ -83,7 +82,7 @@ def _weather_input(part: xr.Dataset) -> str:
 
 def _settings(part: xr.Dataset) -> dict[str, str]:
     """Those of atmogrid's estimator, or those of the file that the product was read from."""
-    options = json.loads(part.attrs.get("options", "{}"))
+    options = options_of(part)
     found = dict(part.attrs)
     if "strategy" in options:
         found["elevation_cutoff"] = f"{options['cutoff']:g}"

@@ -13,6 +13,7 @@ from atmogrid.core.errors import InputError
 from atmogrid.core.facts import WAVELENGTH, with_facts
 from atmogrid.core.metadata import label
 from atmogrid.core.sites import POSITION, four_character_codes
+from atmogrid.core.variables import TOTALS
 from atmogrid.formats.exchange.radiate import traced_rays
 from atmogrid.formats.exchange.sinex.blocks import ANALYSIS, FORECAST, PARAMETERS, TECHNIQUE_CODES, Parameter
 from atmogrid.formats.exchange.sinex.tro_header import (
@@ -28,7 +29,6 @@ from atmogrid.physics.time import utc_to_gps
 
 _AGENCY = "ATM"
 _UNDEFINED = "-999.0"
-_TOTALS = {"ztd": ("zhd", "zwd"), "gn": ("gn_h", "gn_w"), "ge": ("ge_h", "ge_w")}
 _BY_POSITION = ("TROTOT", "TGNTOT", "TGETOT")
 """Readers that go by position expect these first, each with a STDDEV."""
 _OLD_WIDTH = 6
@@ -64,7 +64,7 @@ def plan_sinex_tro(product: xr.Dataset, *, old: bool, agency: str | None, techni
         raise InputError(
             f"{label(product)} is a grid, and SINEX_TRO holds sites; make the product with `sites=`"
         )
-    for total, (hydrostatic, wet) in _TOTALS.items():
+    for total, (hydrostatic, wet) in TOTALS.items():
         if total not in product and hydrostatic in product and wet in product:
             product = product.assign({total: product[hydrostatic] + product[wet]})
     require(product, ["ztd"], "SINEX_TRO", "give a product with zenith delays")

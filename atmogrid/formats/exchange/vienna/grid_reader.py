@@ -18,7 +18,7 @@ from atmogrid.core.metadata import inputs_of
 from atmogrid.core.nodes import GRIDS, Nodes, on_ascending_axes
 from atmogrid.formats.exchange.vienna.columns import GRID_ROWS, check_last_number, read_k1, read_values
 from atmogrid.formats.exchange.vienna.orography import OFFICIAL_CHECKSUMS, checksum, read_orography
-from atmogrid.formats.sources import PathLike, decode, filesystem, is_url, read_bytes
+from atmogrid.formats.sources import PathLike, absolute, decode, filesystem, is_url, read_bytes
 from atmogrid.formats.tables.table import Table, plain_columns, read_table_text
 from atmogrid.formats.tables.times import FIRST_YEAR, LAST_YEAR
 
@@ -119,7 +119,7 @@ def _lazy_fields(files: Sequence[GridFile]) -> Any:
     import dask.array
 
     # Workers may stand in another folder, and a file may change between two openings.
-    files = [file if is_url(file.path) else file._replace(path=os.path.abspath(file.path)) for file in files]
+    files = [file._replace(path=absolute(file.path)) for file in files]
     name = f"vienna-grid-{uuid.uuid4().hex}"
     graph = {(name, n, 0, 0, 0): (functools.partial(_read_epoch, file),) for n, file in enumerate(files)}
     shape = (len(GRID_ROWS[files[0].format].variables), *files[0].nodes.shape)
@@ -144,9 +144,7 @@ def _orography_near(
     Farther off, a file of that name may be another product's, so it counts only with the right checksum.
     """
     nodes = files[0].nodes
-    folders = list(
-        dict.fromkeys(os.path.dirname(f.path if is_url(f.path) else os.path.abspath(f.path)) for f in files)
-    )
+    folders = list(dict.fromkeys(os.path.dirname(absolute(f.path)) for f in files))
     above = [
         os.path.dirname(folder) for folder in folders if re.fullmatch(r"\d{4}", os.path.basename(folder))
     ]

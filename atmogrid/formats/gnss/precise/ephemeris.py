@@ -9,10 +9,9 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from atmogrid.core.errors import InputError
-from atmogrid.formats.gnss.library import J2000, parsing
+from atmogrid.formats.gnss.library import GPS_ORIGIN_SECONDS, J2000, parsing
 from atmogrid.formats.sources import decode, read_bytes
 
-_GPS_ORIGIN = (np.datetime64("1980-01-06") - J2000) / np.timedelta64(1, "s")
 _GPS_LIKE = ("GPS", "GAL", "QZS")
 _DEGREE = 9
 _MARGIN = 3 * 3600.0  # of orbit that the interpolation uses beyond the observations
@@ -92,7 +91,7 @@ def read_clocks(files: list[Dated], first: float, last: float) -> pd.DataFrame:
             )
             _check_time_system(path, clocks.time_system.label if clocks.time_system else "GPS")
             for each in clocks.series:
-                seconds = np.round(each.gps_seconds + _GPS_ORIGIN, 3)
+                seconds = np.round(each.gps_seconds + GPS_ORIGIN_SECONDS, 3)
                 tables.append(
                     pd.DataFrame({"satellite": each.satellite, "seconds": seconds, "clock": each.bias_s})
                 )

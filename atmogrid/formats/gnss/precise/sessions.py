@@ -1,6 +1,5 @@
 """Which RINEX files make one station's day, and the products that model it."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,7 +15,7 @@ from atmogrid.core.sites import POSITION, displaced, match_names, merge_sites, p
 from atmogrid.formats.gnss.library import load_library
 from atmogrid.formats.gnss.precise.ephemeris import Dated, dated
 from atmogrid.formats.gnss.rinex import Station, read_station
-from atmogrid.formats.sources import PathLike, Sources, expand, is_url
+from atmogrid.formats.sources import PathLike, Sources, absolute, expand
 from atmogrid.parallel.workers import Task, run_tasks
 from atmogrid.physics.geodesy import to_cartesian, to_geodetic
 
@@ -57,7 +56,7 @@ def plan_sessions(
     inputs = [expand(rinex), expand(orbits), expand(antex), *given]
     # Workers may stand in another folder.
     paths, orbit_paths, antennas, clock_paths, loading, poles = (
-        [path if is_url(path) else os.path.abspath(path) for path in each] for each in inputs
+        [absolute(path) for path in each] for each in inputs
     )
     if several := next((each for each in (antennas, loading) if len(each) > 1), None):
         raise InputError(f"{name_some(several, 3)}: are several files of one kind; give one of them")
