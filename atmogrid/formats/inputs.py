@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from atmogrid.core.errors import InputError
 from atmogrid.formats.detect import SOUNDINGS, Kind, expand_data, kind_of
-from atmogrid.formats.products.files import open_product
+from atmogrid.formats.products.files import open_files
 from atmogrid.formats.sources import Sources
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def open_maps_or_product(
         from atmogrid.formats.ionex import open_ionex
 
         return open_ionex(paths)
-    return open_product(paths, orography=orography, sites=sites)
+    return open_files(paths, orography, sites)
 
 
 def open_troposphere(sources: Sequence[str], *, orography: str | None = None) -> xr.Dataset | str | None:

@@ -68,6 +68,8 @@ def check_not_inputs(paths: Sequence[PathLike], inputs: Iterable[PathLike | None
 
 def check_apart(paths: Sequence[PathLike], files: Sequence[str]) -> None:
     """Refuse an output that is one of the input files under any name, lies in one, or holds one."""
+    if not files:
+        return
     known, remedy = {_identity(file): file for file in files}, "choose another place for the output"
     for path in paths:
         identity, place = _identity(path), _place(path)

@@ -226,7 +226,7 @@ def _pair_table(values: pd.DataFrame, slipped: pd.DataFrame, bands: tuple[Band, 
 
 def _observables(rinex: Any, selection: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Values and loss-of-lock bits, with a row for each epoch and satellite and a column for each code."""
-    times, satellites, codes, values, slipped = [], [], [], [np.empty(0)], [np.empty(0, int)]
+    times, flags, satellites, codes, values, indicators = [], [], [], [], [np.empty(0)], [np.empty(0)]
     for index in range(rinex.epoch_count):
         record = rinex.epoch(index)
         if record.flag > _POWER_FAILURE or (at := record.epoch) is None:
@@ -236,15 +236,17 @@ def _observables(rinex: Any, selection: Any) -> tuple[pd.DataFrame, pd.DataFrame
         satellites += rows.satellites
         codes += rows.codes
         values.append(rows.values)
-        slipped.append(np.nan_to_num(rows.lli).astype(int) & 1 | record.flag)
-    value = np.concatenate(values)
+        indicators.append(rows.lli)
+        flags.append(record.flag)
+    value, counts = np.concatenate(values), [len(part) for part in values[1:]]
+    slipped = np.nan_to_num(np.concatenate(indicators)).astype(int) & 1 | np.array(flags, int).repeat(counts)
     kept = np.flatnonzero(abs(value) > 0)[::-1]  # RINEX writes 0 for missing; of two records the first counts
     time, epochs = pd.factorize(pd.DatetimeIndex(times).as_unit("ns"), sort=True)
-    time = time.repeat([len(part) for part in values[1:]])[kept]
+    time = time.repeat(counts)[kept]
     satellite, names = pd.factorize(np.array(satellites, object)[kept], sort=True)
     column, columns = pd.factorize(np.array(codes, object)[kept])
     row, keys = pd.factorize(time * len(names) + satellite, sort=True)
     index = pd.MultiIndex([epochs, names], np.divmod(keys, len(names)), names=["gps_time", "satellite"])
     tables = np.full((2, len(keys), len(columns)), np.nan)
-    tables[:, row, column] = value[kept], np.concatenate(slipped)[kept]
+    tables[:, row, column] = value[kept], slipped[kept]
     return pd.DataFrame(tables[0], index, columns), pd.DataFrame(tables[1], index, columns)

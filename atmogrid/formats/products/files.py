@@ -145,8 +145,10 @@ def _open(
     from atmogrid.formats.products import joining
 
     by_format: dict[str, list[str]] = {}
+    kinds: dict[str, Kind] = {}
     for path in files:
-        by_format.setdefault(_format_of(path), []).append(path)
+        kinds[path] = kind_of(path)
+        by_format.setdefault(_format_of(path, kinds[path]), []).append(path)
     heights = by_format.pop(Kind.OROGRAPHY, [])
     if not by_format:
         raise InputError(
@@ -159,7 +161,7 @@ def _open(
     if name == Kind.VIENNA_GRID:
         return joining.open_vienna_grids(paths, orography, heights, lazily=lazily)
     if name == _OWN:
-        product = joining.join_own_products({path: _open_own(path) for path in paths})
+        product = joining.join_own_products({path: _open_own(path, kinds[path]) for path in paths})
         return joining.with_lacking_positions(product, paths[0], orography, sites)
     parts = {path: _read_series(name, path) for path in paths}
     product = joining.join_site_files(parts, sites)
@@ -188,15 +190,13 @@ def _read_series(format: str, path: str) -> xr.Dataset:
     return read_site_file(path)
 
 
-def _format_of(path: str) -> str:
-    kind = kind_of(path)
+def _format_of(path: str, kind: Kind) -> str:
     if kind is Kind.SINEX:
         raise InputError(f"{path}: is SINEX, not SINEX_TRO; give it as the sites")
     return kind if kind in _EXCHANGED else _OWN
 
 
-def _open_own(path: str) -> xr.Dataset:
-    kind = kind_of(path)
+def _open_own(path: str, kind: Kind) -> xr.Dataset:
     if kind is Kind.ZARR:
         from atmogrid.formats.products.store import open_store
 

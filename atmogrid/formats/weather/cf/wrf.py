@@ -42,7 +42,8 @@ def _temperature(theta: np.ndarray, p: np.ndarray, pb: np.ndarray) -> np.ndarray
 
 
 def _mid_layer_geopotential(ph: np.ndarray, phb: np.ndarray) -> np.ndarray:
-    return ((ph + phb)[:-1] + (ph + phb)[1:]) / 2
+    bounds = ph + phb
+    return (bounds[:-1] + bounds[1:]) / 2
 
 
 def _from_mixing_ratio(ratio: np.ndarray) -> np.ndarray:

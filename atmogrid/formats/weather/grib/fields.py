@@ -1,6 +1,7 @@
 """GRIB 1 and 2, through ecCodes. Fields are told by their keys, never by their order."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import eccodes
 import numpy as np
@@ -155,7 +156,7 @@ def _series(
     levels = np.array([0.0 if quantity in AT_SURFACE else field.pressure for field in group]).round(4)
     on_model_levels = group[0].surface == "model" and quantity not in AT_SURFACE
     has_holes = key(handle, "bitmapPresent") or key(handle, "missingValueManagementUsed")
-    top = Messages.like(handle, location, (extents[levels.argmin()],), shape)
+    source = Messages.like(handle, location, extents, shape)
     return Series(
         path=location.label,
         name=_name(handle),
@@ -168,8 +169,8 @@ def _series(
         levels=levels,
         grid=grids[digest],
         records=_record(location.label, handle, options.time_names()),
-        source=Messages.like(handle, location, extents, shape),
-        probe=top if has_holes else None,
+        source=source,
+        probe=replace(source, extents=(extents[levels.argmin()],)) if has_holes else None,
         on_model_levels=on_model_levels,
         hybrid=_hybrid(handle, levels) if on_model_levels else None,
     )
