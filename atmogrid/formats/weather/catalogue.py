@@ -231,8 +231,8 @@ def _levels(
     ascending = np.unique(np.concatenate([one.levels for one in series]))
     if not ascending[0]:
         warn(
-            f"{paths_of(one for one in series if not one.levels.all())}: has levels stored as 0, as an integer "
-            "axis stores those above 1 hPa; they are left out"
+            f"{paths_of(one for one in series if not one.levels.all())}: has levels stored as 0, as an "
+            "integer axis stores those above 1 hPa; they are left out"
         )
     ascending = ascending[ascending > 0]
     levels = ascending[::-1]
