@@ -143,8 +143,12 @@ def _without_stray_levels(series: list[Series]) -> list[Series]:
 
 
 def _without_masked_rim(series: list[Series]) -> list[Series]:
-    """A regional grid is cut to the rows and columns in which its first temperature has values."""
-    first = next((one for one in series if one.quantity == TEMPERATURE), None)
+    """A regional grid is cut to the rows and columns in which its highest temperature has values.
+
+    A lower level may be masked under the ground, which is no rim.
+    """
+    temperatures = (one for one in series if one.quantity == TEMPERATURE)
+    first = min(temperatures, key=lambda one: one.levels.min(), default=None)
     if first is None or first.probe is None or first.grid.is_global:
         return series
     held = np.zeros((0, 0), bool)

@@ -141,6 +141,15 @@ def test_a_masked_rim_is_cut_off(form, tmp_path):
     assert_same(products(open_weather(path), site), products(inside, site), 3)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_high_ground_at_the_edge_is_no_rim_when_the_levels_come_in_parts(order, tmp_path):
+    field = regional().sortby("level", ascending=False)
+    lowest = field.isel(level=[0]).where(field.longitude < field.longitude[-2])
+    parts = [write(lowest, tmp_path / "a"), write(field.isel(level=slice(1, None)), tmp_path / "b")]
+    for inputs in (parts, [xr.load_dataset(path) for path in parts]):
+        np.testing.assert_array_equal(open_weather(inputs[::order]).longitude, field.longitude)
+
+
 @pytest.mark.parametrize(
     ("product", "longitude", "cause"),
     [
