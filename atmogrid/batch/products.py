@@ -64,7 +64,7 @@ def write_product(
         held = lock.hold(target) if overwrite and LEDGER in target.names() else contextlib.nullcontext()
         with held, staged_store(output, overwrite=overwrite) as store:
             return compute(store)
-    with staged(os.path.expanduser(output), overwrite=overwrite) as draft:
+    with staged(output, overwrite=overwrite) as draft:
         store = Files(str(draft.with_suffix(".zarr")), destination=output)
         epochs = compute(store)
         with in_this_thread():

@@ -135,6 +135,7 @@ def _replace(draft: Path, target: Path, *, aside: Path) -> None:
 @contextlib.contextmanager
 def staged(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
     """A place to write a local file or store, moved to `path` once the block ends without an error."""
+    path = os.path.expanduser(path)
     check_replaceable(path, overwrite=overwrite)
     target = Path(path).absolute()
     try:

@@ -43,3 +43,11 @@ def test_an_input_at_a_url_is_kept(output, given, message):
     check_outputs([f"{bucket}/a.zarr2"], [f"{bucket}/{given}"], overwrite=True)
     with pytest.raises(InputError, match=message):
         check_outputs([f"{bucket}/{output}"], [f"{bucket}/{given}"], overwrite=True)
+
+
+def test_a_tilde_is_the_home_folder_for_every_writer(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    with staged("~/imf.toml", overwrite=False) as draft:
+        draft.write_text("ours")
+    assert (tmp_path / "home/imf.toml").read_text() == "ours" and not (tmp_path / "~").exists()

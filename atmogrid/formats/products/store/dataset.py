@@ -32,9 +32,7 @@ def staged_store(path: PathLike, *, overwrite: bool) -> Iterator[Files]:
     """A place to write a store, which is moved to a path or URL once the block ends without an error."""
     target = Files.at(path)
     if not target.remote:
-        with staged(
-            os.path.expanduser(os.fspath(path).removeprefix("file://")), overwrite=overwrite
-        ) as draft:
+        with staged(os.fspath(path).removeprefix("file://"), overwrite=overwrite) as draft:
             yield Files(str(draft), destination=os.fspath(path))
         return
     if target.names() and not overwrite:
