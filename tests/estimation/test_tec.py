@@ -216,6 +216,14 @@ def test_known_biases_are_matched_by_pair_and_period(tmp_path):
         estimate_tec(table, biases=table.to_xarray())
 
 
+@pytest.mark.parametrize("system", "GER")
+def test_observations_that_name_no_signals_are_each_systems_p1_and_p2(system):
+    table = observe(hours=3).drop(columns="signals", errors="ignore")
+    table["satellite"] = system + table["satellite"].str[1:]
+    names = {str(name) for name in estimate_tec(table)["device"].values}
+    assert set(table["satellite"]) & names and not any("-" in name for name in names)
+
+
 def test_delay_passes_on_the_flags_and_errors():
     with pytest.warns(AtmogridWarning, match="`biases=`"):
         product = estimate_tec(observe(crest, latitude=17.0, longitude=120.0, hours=3))

@@ -24,7 +24,6 @@ from atmogrid.physics.ionosphere import (
 
 _PLACE = ["latitude", "longitude", "height"]
 _MEASURED = ["code_1", "code_2", "phase_1", "phase_2", "frequency_1", "frequency_2"]
-_P1_P2 = "C1W-C2W"
 _DEGREES_PER_SECOND = 360 / 86400
 _FEWEST_SATELLITES = 4
 _LARGEST_SIGMA = 1.5  # TECU: the error that Ros et al. assume, or a tenth of the value
@@ -183,7 +182,7 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     if lacking := [name for name in needed if name not in dataset]:
         raise InputError(f"the observations lack {name_some(lacking)}; read them with read_gnss")
     table = pd.DataFrame({name: dataset[name].values for name in needed})
-    table["signals"] = dataset["signals"].values if "signals" in dataset else _P1_P2
+    table["signals"] = dataset["signals"].values if "signals" in dataset else "P1-P2"
     table["lost_lock"] = dataset["lost_lock"].values if "lost_lock" in dataset else False
     return table
 
