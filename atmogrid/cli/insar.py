@@ -39,6 +39,8 @@ def insar(
     time: options.Time = None,
     variable: options.Variables = None,
     member: options.Member = None,
+    time_from: options.TimeFrom = None,
+    humidity_rule: options.HumidityRule = None,
     overwrite: options.Overwrite = False,
     zarr_format: ZarrFormat = 2,
 ) -> None:
@@ -63,7 +65,14 @@ def insar(
     check_outputs([output], [*weather, geometry], overwrite=overwrite)
     with in_this_thread():
         product = insar(
-            open_weather(weather, time=time, variables=options.parse_variables(variable), member=member),
+            open_weather(
+                weather,
+                time=time,
+                variables=options.parse_variables(variable),
+                member=member,
+                time_from=time_from,
+                humidity_rule=humidity_rule,
+            ),
             open_geometry(geometry),
             acquisitions=[*acquisitions, *later],
             nearest=nearest,

@@ -13,7 +13,7 @@ from atmogrid.core.errors import InputError, name_some, warn
 from atmogrid.core.facts import epoch_facts
 from atmogrid.core.inputs import OrPath, as_times, position_faults
 from atmogrid.core.interpolation import bracket_time
-from atmogrid.core.metadata import QUALITY_DTYPE, as_product, inputs_of
+from atmogrid.core.metadata import QUALITY_DTYPE, as_product, inputs_of, reading_choices
 from atmogrid.core.rasters import GEOMETRY, RADAR_METADATA, as_geometry
 from atmogrid.core.variables import Quality
 from atmogrid.delays.cube import plan_cube, trace_cube
@@ -105,7 +105,8 @@ def insar(
         },
         {key: value for key, value in geometry.attrs.items() if key == RADAR_METADATA},
     )
-    inputs, options = inputs_of(weather) + inputs_of(geometry), {"geoid": geoid, "nearest": bool(nearest)}
+    inputs = inputs_of(weather) + inputs_of(geometry)
+    options = {"geoid": geoid, "nearest": bool(nearest), **reading_choices(weather)}
     return as_product(product, "insar", inputs=inputs, options=options).assign_coords(geometry.coords)
 
 

@@ -1,5 +1,6 @@
 """ISCE's and MintPy's geometry, and rasters as Zarr, NetCDF and MintPy's time series."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -102,6 +103,16 @@ def test_the_command_writes_minus_the_delay_for_mintpy(tmp_path, cli):
         assert list(file["date"]) == [b"20200101", b"20200113"]
         assert file.attrs["WAVELENGTH"] == "0.055" and "REF_Y" not in file.attrs
     assert "one of the inputs" in cli(*command, "-o", geometry, "--overwrite").err
+
+
+@pytest.mark.parametrize(("name", "value"), [("time_from", "time"), ("humidity_rule", "nam")])
+def test_the_command_takes_and_records_how_the_weather_is_read(tmp_path, cli, name, value):
+    WEATHER.to_netcdf(tmp_path / "weather.nc")
+    geometry = write_mintpy(tmp_path / "geometry.h5", scene())
+    command = ["insar", tmp_path / "weather.nc", "--geometry", geometry, "--acquisition", *TIMES, "--nearest"]
+    outcome = cli(*command, f"--{name.replace('_', '-')}", value, "-o", tmp_path / "a.nc")
+    assert outcome.status == 0, outcome.err
+    assert json.loads(ag.open_product(tmp_path / "a.nc").attrs["options"])[name] == value
 
 
 def test_mintpy_subtracts_the_delays_from_a_time_series(tmp_path):
