@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import atmogrid as ag
@@ -227,7 +227,7 @@ def test_any_steps_give_the_same_delays_or_an_objection(kinds, tmp_path_factory,
     try:
         found = differences(kinds[kind], steps, tmp_path_factory)
     except (ag.InputError, ag.AtmogridWarning):
-        return
+        reject()  # An objection is allowed, but only compared delays count as examples.
     assert found == pytest.approx(0, abs=1e-9)
 
 

@@ -57,7 +57,7 @@ def test_only_the_needed_messages_travel(download, server, folder, messages, ori
     assert download(*REQUEST).status == 0
     path = folder / "gfs.20150912.t18z.pgrb2.1p00.f006.grib2"
     assert path.read_bytes() == joined(needed(messages))
-    assert sum(server.sent) < 1.5 * path.stat().st_size
+    assert sum(server.sent) < 1.25 * path.stat().st_size
     assert len(server.requests) < len(needed(messages)) / 2
     weather = open_weather(folder)
     assert "orography" in weather

@@ -93,6 +93,7 @@ def test_planted_tec_gradients_and_biases_come_back_at_two_sites():
     assert product.device.values[:3].tolist() == ["G FARAWAY", "G HOME", "G01"]
     assert (abs(product.code_bias - planted) < 3 * product.code_bias_sigma).all()
     assert product.code_bias_sigma[2:].max() < 0.4e-9 and product.vtec_sigma.max() < 2
+    assert product.code_bias_sigma[:2].max() < 0.7e-9  # the receivers': those 2 TECU, at 2.85 TECU a ns
 
     time, latitude, longitude = (
         product.time.values[:, None],
