@@ -23,6 +23,7 @@ _HUMIDITY = 9 * LANES
 _PRESSURE, _DEPTH = D_TEMPERATURE, THICKNESS  # these rows are free until the differences are taken
 _LAYER_SIZE = 10 * LANES
 
+BAR = F(1e5)  # Pa
 _LAPSE_RATE = 0.0065
 _CLAUSIUS_CLAPEYRON = F(2.45e6 / R_VAPOUR)  # the heat of vaporisation at 20 °C, as a temperature
 _DEEPEST_PRESSURE = 120_000.0
@@ -109,14 +110,21 @@ def _log_ratio(x: Real) -> Real:
 
 
 @inline
-def state(layer: np.ndarray, lane: int, t: Real) -> tuple[Real, Real, Real]:
-    """Pressure, temperature and vapour pressure at the fraction t of a layer's thickness."""
+def log_state(layer: np.ndarray, lane: int, t: Real) -> tuple[Real, Real, Real]:
+    """As `state`, with the logarithms of pressure (in `BAR`) and of vapour pressure."""
     fall = layer[D_LOG_PRESSURE + lane] * t * _log_ratio(layer[CURVATURE + lane] * t)
     return (
-        F(1e5) * exp(layer[LOG_PRESSURE + lane] + fall),
+        layer[LOG_PRESSURE + lane] + fall,
         layer[TEMPERATURE + lane] + t * layer[D_TEMPERATURE + lane],
-        exp(layer[LOG_VAPOUR + lane] + t * layer[D_LOG_VAPOUR + lane]),
+        layer[LOG_VAPOUR + lane] + t * layer[D_LOG_VAPOUR + lane],
     )
+
+
+@inline
+def state(layer: np.ndarray, lane: int, t: Real) -> tuple[Real, Real, Real]:
+    """Pressure, temperature and vapour pressure at the fraction t of a layer's thickness."""
+    log_pressure, temperature, log_vapour = log_state(layer, lane, t)
+    return BAR * exp(log_pressure), temperature, exp(log_vapour)
 
 
 @inline

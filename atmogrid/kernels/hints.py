@@ -8,15 +8,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-_LINE = 64  # bytes
+LINE = 16  # float32 values in a cache line
 _INT = ir.IntType(32)
 
 
 def empty_aligned(*shape: int) -> np.ndarray:
     """A float32 array that starts a cache line. With numpy's alignment, each wide vector would span two."""
     size = math.prod(shape)
-    room = np.empty(size + _LINE // 4, np.float32)
-    return room[-room.ctypes.data % _LINE // 4 :][:size].reshape(shape)
+    room = np.empty(size + LINE, np.float32)
+    return room[-room.ctypes.data // 4 % LINE :][:size].reshape(shape)
 
 
 def use_widest_vectors() -> None:

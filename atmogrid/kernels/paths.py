@@ -48,7 +48,8 @@ def quadrature(points: int = 64) -> Quadrature:
     reach = 1 - (_SPREAD / (1 + _SPREAD)) ** 2
     spread = _SPREAD / np.sqrt(1 - reach * even)
     partial *= (even_rate * reach / 2 * spread**3 / _SPREAD**2)[:, None]
-    return Quadrature(spread - _SPREAD, partial[:, -1].copy(), np.ascontiguousarray(partial))
+    partial[:, 0] = 0  # rounding leaves residues, which would give slow subnormal numbers
+    return Quadrature(spread - _SPREAD, partial[:, -1].copy(), np.ascontiguousarray(partial, np.float32))
 
 
 @kernel
@@ -65,7 +66,8 @@ def _bend(
     fraction, weight, partial = rule
     arc, length, bending, apparent_elevation, vacuum_elevation = paths
     points = fraction.size
-    growth, lever, root, angle = np.empty(points), np.empty(points), np.empty(points), np.empty(points)
+    growth, lever, root = np.empty(points), np.empty(points), np.empty(points)
+    angle = np.empty(points, np.float32)
     for path in range(radius.size):
         at_site, reach = np.float64(refractivity[path, 0]), span[path] / radius[path]
         for i in range(points):
@@ -94,12 +96,12 @@ def _bend(
 
         angle[:] = 0
         for j in range(points):
-            step = cosine * lever[j] * root[j]
+            step = np.float32(cosine * lever[j] * root[j])
             for i in range(points):
                 angle[i] += step * partial[j, i]
         out_sine, out_cosine, geometric = math.sin(vacuum), math.cos(vacuum), 0.0
         for i in range(points):
-            a2 = angle[i] * angle[i]
+            a2 = np.float64(angle[i]) ** 2
             turn_sine = angle[i] * (1 - a2 * (1 / 6) * (1 - a2 * (1 / 20) * (1 - a2 * (1 / 42))))
             turn_cosine = 1 - a2 * (1 / 2) * (1 - a2 * (1 / 12) * (1 - a2 * (1 / 30)))
             metres = span[path] * weight[i] * growth[i] * root[i]

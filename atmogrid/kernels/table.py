@@ -9,6 +9,7 @@ which makes it nearly linear between them.
 import numpy as np
 
 from atmogrid.kernels.columns import (
+    BAR,
     HEIGHT,
     LANES,
     THICKNESS,
@@ -17,10 +18,10 @@ from atmogrid.kernels.columns import (
     dry_equivalent,
     empty_block,
     load,
-    state,
+    log_state,
 )
 from atmogrid.kernels.elementary import F, Real, exp
-from atmogrid.kernels.hints import empty_aligned, prefetch, use_widest_vectors
+from atmogrid.kernels.hints import LINE, empty_aligned, prefetch, use_widest_vectors
 from atmogrid.kernels.jit import inline, kernel
 from atmogrid.physics.refractivity import Medium
 
@@ -34,6 +35,7 @@ UPPER_AIR = 19_000.0
 _UPPER_ROW = int(np.searchsorted(_HEIGHTS, UPPER_AIR)) - 1
 _UNDER_UPPER_AIR = 10_000.0  # Pa: this level is never above 17.5 km
 _FAR = F(1e9)
+_VAPOUR, _TEMPERATURE, _FRACTION = LANES, 2 * LANES, 3 * LANES  # after pressure, in two spare rows
 _START = ROWS * ROW_STEP  # no column starts sooner, so that the rows that it lacks are inside the array too
 _SPARSE_VALUES = 2**22  # 17 MB: more costs page faults, and saves little
 _MOST_BLOCKS = 2**12  # 250 MB
@@ -61,15 +63,17 @@ def _resample_block(
     rows: np.ndarray,
     field: Field,
     coming: np.ndarray,
+    target: np.ndarray,
 ) -> None:
     """Each layer writes the rows from its base up, in the lanes that have reached it.
 
-    Meanwhile the `coming` columns are fetched, whose levels lie too far apart for the processor to foresee.
+    Meanwhile the `target` of the rows is fetched, and so are the `coming` columns, whose levels lie too far
+    apart for the processor to foresee.
     """
     use_widest_vectors()
     heights, temperatures, humidities = field.geopotential_height, field.temperature, field.specific_humidity
     k2, k3 = F(medium.k2), F(medium.k3)
-    rows[first:] = np.nan
+    rows[first:], air = np.nan, rows[ROWS:].ravel()
     for k in range(len(block) - 1):
         for lane in range(0, LANES if k < len(heights) else 0, 3):
             prefetch(heights, k, coming[lane])
@@ -88,10 +92,18 @@ def _resample_block(
                 break
             following += height < lowest_top
             k1 = F(medium.k1) / hydrostatic_scale(height)
+            for line in range(0, ROW_STEP, LINE):
+                prefetch(target, j, line)
+            # As one loop, this would be so long a chain that the processor could not overlap its lanes.
             for lane in range(LANES):
                 t = (height - undulation[lane] - layer[HEIGHT + lane]) / layer[THICKNESS + lane]
-                pressure, temperature, vapour = state(layer, lane, t)
-                inverse = F(1) / temperature
+                air[lane], air[_TEMPERATURE + lane], air[_VAPOUR + lane] = log_state(layer, lane, t)
+                air[_FRACTION + lane] = t
+            for lane in range(_TEMPERATURE):
+                air[lane] = exp(air[lane])
+            for lane in range(LANES):
+                pressure, vapour = BAR * air[lane], air[_VAPOUR + lane]
+                t, inverse = air[_FRACTION + lane], F(1) / air[_TEMPERATURE + lane]
                 hydrostatic = k1 * dry_equivalent(pressure, vapour) * inverse
                 wet = (k2 + k3 * inverse) * vapour * inverse
                 row[lane] = hydrostatic if t >= floor else row[lane]
@@ -120,7 +132,8 @@ def _resample(
             undulation[lane] = field.undulation[some[lane]]
         load(field, some, block, lowest)
         coming = columns[min(number + 1, len(columns) - 1)]
-        _resample_block(block, undulation, medium, lowest_row, rows, field, coming)
+        target = values.reshape(-1, ROW_STEP)[starts[number] // ROW_STEP :]
+        _resample_block(block, undulation, medium, lowest_row, rows, field, coming, target)
         # A gap anywhere voids the column, since the layers about it cannot be placed.
         depth[:] = 0
         for k in range(len(block) - 1):
@@ -130,7 +143,7 @@ def _resample(
         for lane in range(LANES):
             are_whole &= depth[lane] > 0 or np.isnan(undulation[lane])
         for j in range(lowest_row, ROWS):
-            row, pairs = rows[j], values[starts[number] + j * ROW_STEP :]
+            row, pairs = rows[j], target[j]
             for lane in range(LANES):
                 pairs[2 * lane] = row[lane] if depth[lane] > 0 else F(np.nan)
                 pairs[2 * lane + 1] = row[LANES + lane]
@@ -209,7 +222,7 @@ class Table:
         starts = starts - row * ROW_STEP
         self.slots[nodes] = starts[:, None] + 2 * np.arange(LANES)
         columns = self._columns[nodes - part * self.upper]
-        block, rows = empty_block(field), empty_aligned(ROWS, ROW_STEP)
+        block, rows = empty_block(field), empty_aligned(ROWS + 2, ROW_STEP)
         return _resample(field, self.medium, columns, starts, row, block, rows, self.values)
 
     def _require_span(self, first: int, last: int) -> None:

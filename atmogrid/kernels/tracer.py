@@ -151,5 +151,7 @@ def curvature(latitude: np.ndarray, azimuth: np.ndarray) -> tuple[np.ndarray, np
     else:
         radius = 2 / (1 / meridian + 1 / prime)
     heading = np.empty((latitude.size, angle.shape[1], 2), F)
-    heading[..., 0], heading[..., 1] = radius / meridian * np.cos(angle), radius / prime * np.sin(angle)
+    # The sine of 180° would leave a residue whose square is subnormal, and that is ten times slower.
+    north, east = np.cos(angle).round(12), np.sin(angle).round(12)
+    heading[..., 0], heading[..., 1] = radius / meridian * north, radius / prime * east
     return radius[:, 0], heading
