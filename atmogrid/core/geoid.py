@@ -37,10 +37,12 @@ def undulation(latitude: Array, longitude: Array) -> np.ndarray:
         heights = np.empty((rows.lower.size, columns.lower.size))
         for start in range(0, len(heights), _STRIP):
             some = Bracket(*(part[start : start + _STRIP] for part in rows))
-            along_rows = some.blend(grid[some.lower[:, 0]], grid[some.upper[:, 0]]) / 100
-            strip = along_rows.take(columns.lower[0], axis=1)
+            along_rows = grid[some.lower[:, 0]]
+            if some.fraction.any():
+                along_rows = some.blend(along_rows, grid[some.upper[:, 0]])
+            strip = along_rows.take(columns.lower[0], axis=1) / 100
             if columns.fraction.any():
-                strip = columns.blend(strip, along_rows.take(columns.upper[0], axis=1))
+                strip = columns.blend(strip, along_rows.take(columns.upper[0], axis=1) / 100)
             heights[start : start + _STRIP] = strip
         return heights
     return bilinear(grid, rows, columns) / 100

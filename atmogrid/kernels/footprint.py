@@ -15,7 +15,6 @@ _LEAST_RADIUS, _LOWEST_SITE = 6_335_000.0, -1_000.0
 _MARGIN = 0.05  # of a cell, for rounding and for the bulge of a step along a great circle
 _POINTS = 48
 _MOST_TRACKS = 20_000
-_MOST_BOXES = 5_000
 
 
 class Reach(NamedTuple):
@@ -61,24 +60,26 @@ def _mark_tracks(grid: Grid, track: Track, marked: np.ndarray) -> None:
                 y0, x0 = y, x
 
 
+@kernel
 def _mark_boxes(grid: Grid, places: np.ndarray, arc: float, marked: np.ndarray) -> None:
-    """Mark the box of latitudes and longitudes about each circle. For many, take one box a latitude band."""
-    latitude, longitude = places.T
-    sine = math.sin(math.radians(arc)) / np.maximum(np.cos(np.radians(latitude)), 1e-9)
-    half = np.where(sine < 0.99, np.degrees(np.arcsin(sine.clip(0, 1))), 180.0) + 1.1 * grid.x_step
-    south = (np.searchsorted(grid.y, latitude - arc - 1e-3) - 2).clip(0)
-    north = np.searchsorted(grid.y, latitude + arc + 1e-3) + 2
-    east = grid.x_first + grid.x_step * np.arange(grid.columns)
-    if len(places) <= _MOST_BOXES:
-        for site in range(len(places)):
-            near = abs((east - longitude[site] + 180) % 360 - 180) <= half[site]
-            marked[south[site] : north[site]] |= near
-        return
-    meridians, which = np.unique(longitude.round(1), return_inverse=True)
-    widest = np.zeros(meridians.size)
-    np.maximum.at(widest, which, half + 0.05)
-    near = (abs((east - meridians[:, None] + 180) % 360 - 180) <= widest[:, None]).any(axis=0)
-    marked[south.min() : north.max()] |= near
+    """Mark the box of latitudes and longitudes about each circle. Places on one parallel share the work."""
+    near, half, covered = np.empty(grid.columns, np.bool_), 0.0, (np.nan, np.nan)
+    for place in range(len(places)):
+        latitude, centre = places[place, 0], (places[place, 1] - grid.x_first) % 360
+        if place == 0 or latitude != places[place - 1, 0]:
+            near[:], covered = False, (np.nan, np.nan)
+            sine = math.sin(math.radians(arc)) / max(math.cos(math.radians(latitude)), 1e-9)
+            half = (math.degrees(math.asin(sine)) if sine < 0.99 else 180.0) + 1.1 * grid.x_step
+        west = covered[1] if covered[0] <= centre - half <= covered[1] else centre - half
+        for turn in (-360, 0, 360):
+            first = max(math.ceil((west + turn) / grid.x_step), 0)
+            near[first : max(math.floor((centre + half + turn) / grid.x_step) + 1, 0)] = True
+        covered = (centre - half, centre + half)
+        if place == len(places) - 1 or latitude != places[place + 1, 0]:
+            south = max(np.searchsorted(grid.y, latitude - arc - 1e-3) - 2, 0)
+            for row in marked[south : np.searchsorted(grid.y, latitude + arc + 1e-3) + 2]:
+                for column in range(near.size):
+                    row[column] |= near[column]
 
 
 def footprint(grid: Grid, places: np.ndarray, at: Corners, reach: Reach) -> np.ndarray:
@@ -95,6 +96,7 @@ def footprint(grid: Grid, places: np.ndarray, at: Corners, reach: Reach) -> np.n
         marked[:] = True
     else:
         _mark_boxes(grid, places, reach.arc, marked)
-    row, column = np.divmod(at.nodes, grid.columns + 1)
-    marked[row, column % grid.columns] = True
-    return marked
+    own = np.zeros((grid.y.size, grid.columns + 1), bool)
+    own.ravel()[at.nodes] = True
+    own[:, 0] |= own[:, -1]
+    return marked | own[:, :-1]

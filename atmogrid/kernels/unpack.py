@@ -52,11 +52,15 @@ def scale(integers: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
 
 
 @kernel
-def scale_pairs(octets: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
-    """All values of simple packing in 16 bits."""
+def scale_pairs(octets: np.ndarray, stretches: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
+    """The values of simple packing in 16 bits, in stretches (first, count)."""
     use_widest_vectors()
-    for i in range(out.size):
-        out[i] = _value(np.int32(octets[2 * i]) << 8 | np.int32(octets[2 * i + 1]), scaling)
+    done = 0
+    for number in range(len(stretches)):
+        pairs, values = octets[2 * stretches[number, 0] :], out[done:]
+        for i in range(stretches[number, 1]):
+            values[i] = _value(np.int32(pairs[2 * i]) << 8 | np.int32(pairs[2 * i + 1]), scaling)
+        done += stretches[number, 1]
 
 
 @kernel

@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.blockwise import blockwise
 from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode
 
 from atmogrid.core.selection import selection_of
@@ -86,9 +89,8 @@ def epoch_inputs(weather: xr.Dataset, setting: Setting, reach: Reach) -> tuple[l
     needed = footprint(model.grid, setting.places, setting.at, reach)
     # An added pole is made from the whole of the next row.
     at_pole = any(added and needed[row].any() for added, row in zip(model.poles, (0, -1), strict=True))
-    nodes = np.flatnonzero(needed[int(model.poles[0]) :]).astype(np.int32)
-    held = None if at_pole or nodes.size > _MOST_HELD * needed.size else nodes
-    return selection.arrays(held), setting._replace(model=model.holding(held))
+    model = model.holding(None if at_pole or np.count_nonzero(needed) > _MOST_HELD * needed.size else needed)
+    return selection.arrays(model.held), setting._replace(model=model)
 
 
 def map_places(
@@ -180,11 +182,15 @@ def _one_epoch(
 def unpack(packed: da.Array, variable: int) -> da.Array:
     """``packed[:, variable]``, without the copy that dask's indexing makes."""
     kept = (0, *range(2, packed.ndim))
-    meta = np.empty((0,) * len(kept))
-    return da.blockwise(
-        _view, kept, packed, tuple(range(packed.ndim)), variable, None, meta=meta, align_arrays=False
+    name = f"view{variable}-{packed.name}"
+    layer = blockwise(
+        partial(_view, variable),
+        *(name, kept, packed.name, tuple(range(packed.ndim))),
+        numblocks={packed.name: packed.numblocks},
     )
+    graph = HighLevelGraph.from_collections(name, layer, [packed])
+    return da.Array(graph, name, [packed.chunks[axis] for axis in kept], meta=np.empty((0,) * len(kept)))
 
 
-def _view(chunks: list[np.ndarray], variable: int) -> np.ndarray:
+def _view(variable: int, chunks: list[np.ndarray]) -> np.ndarray:
     return chunks[0][:, variable]

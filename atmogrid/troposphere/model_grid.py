@@ -49,31 +49,27 @@ class ModelGrid(NamedTuple):
     held: np.ndarray | None = None
     columns: Columns | None = None
 
-    def holding(self, nodes: np.ndarray | None) -> "ModelGrid":
-        """Ready for epochs of which these nodes are read, or all."""
-        width, rows = self.grid.columns, slice(None)
+    def holding(self, needed: np.ndarray | None) -> "ModelGrid":
+        """Ready for epochs of which the nodes of a mask (row, column) are read, or all."""
+        width, rows, held = self.grid.columns, slice(None), None
         of_nodes = np.zeros((self.grid.y.size, width + 1), np.int32)
-        if nodes is None:
+        if needed is None:
             of_nodes[:, :width] = np.arange(self.grid.y.size * width, dtype=np.int32).reshape(-1, width)
         else:
-            nodes_here = nodes + self.poles[0] * width
-            rows = slice(nodes_here[0] // width, nodes_here[-1] // width + 1)
-            of_nodes.ravel()[nodes_here + nodes_here // width] = np.arange(SAMPLE, SAMPLE + nodes.size)
+            first, last = np.flatnonzero(needed.any(axis=1))[[0, -1]]
+            rows = slice(first, last + 1)
+            needed = needed[rows]
+            held = np.flatnonzero(needed).astype(np.int32) + np.int32((first - self.poles[0]) * width)
+            of_nodes[rows, :width][needed] = np.arange(SAMPLE, SAMPLE + held.size, dtype=np.int32)
         of_nodes[rows, width] = of_nodes[rows, 0]
         latitude = self.latitude[rows]
         longitude = self.longitude[rows] if len(self.longitude) > 1 else self.longitude
         ratio, radius = STANDARD_GRAVITY / normal_gravity(latitude), gravity_radius(latitude)
         parts = [ratio, radius, geoid_height(self.geoid, latitude, longitude)]
-        if nodes is None:
-            parts = [np.broadcast_to(p.astype(np.float32), (len(latitude), width)).ravel() for p in parts]
-        else:
-            unused, within = np.full(SAMPLE, np.nan), nodes_here - rows.start * width
-            row = within // width
-            parts = [
-                np.concatenate([unused, p.take(within if p.shape[1] > 1 else row)], dtype=np.float32)
-                for p in parts
-            ]
-        return self._replace(held=nodes, columns=Columns(*parts, of_nodes))  # type: ignore[call-arg]
+        parts = [np.broadcast_to(part.astype(np.float32), (len(latitude), width)) for part in parts]
+        unused = np.full(SAMPLE, np.nan, np.float32)
+        parts = [part.ravel() if needed is None else np.append(unused, part[needed]) for part in parts]
+        return self._replace(held=held, columns=Columns(*parts, of_nodes))  # type: ignore[call-arg]
 
     def surface(self, values: np.ndarray) -> np.ndarray:
         """One level on the whole grid, (row, column), with NaN where it was not read."""

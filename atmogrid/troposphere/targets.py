@@ -48,8 +48,8 @@ class Targets(NamedTuple):
     def product(
         self, variables: Mapping[str, Any], kind: str, weather: xr.Dataset, coordinates: Mapping[str, Any]
     ) -> xr.Dataset:
-        dataset = xr.Dataset(variables, {**coordinates, **self.frame.coords.variables}, self.frame.attrs)
-        dataset = dataset.assign_coords(epoch_facts(weather))
+        coordinates = {**coordinates, **self.frame.coords.variables, **epoch_facts(weather)}
+        dataset = xr.Dataset(variables, coordinates, self.frame.attrs)
         return finish(dataset, kind, inputs_of(weather) + inputs_of(self.frame), self.setting, weather)
 
     def by_epoch(
@@ -80,8 +80,8 @@ class Targets(NamedTuple):
 def finish(
     dataset: xr.Dataset, kind: str, inputs: Sequence[str], setting: Setting, weather: xr.Dataset
 ) -> xr.Dataset:
-    quality = dataset["quality"].variable
-    dataset["quality"] = quality.copy(data=quality.data.astype(QUALITY_DTYPE))
+    quality = dataset.variables["quality"]
+    quality.data = quality.data.astype(QUALITY_DTYPE)
     return as_product(dataset, kind, inputs=inputs, options={**setting.options, **reading_choices(weather)})
 
 

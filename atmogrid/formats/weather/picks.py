@@ -38,12 +38,19 @@ class Sequence:
     @cached_property
     def runs(self) -> Runs:
         touched = self.intervals(1 << _BLOCK_BITS)
-        if touched.mean() > 0.5:  # joining would cost more than reading the gaps
+        if touched.mean() > 0.7:  # joining would cost more than reading the gaps
             return Runs([(0, touched.size << _BLOCK_BITS)], self.positions)
         edges = np.flatnonzero(np.diff(touched, prepend=False, append=False)) << _BLOCK_BITS
         skipped = (np.cumsum(~touched) << _BLOCK_BITS).astype(np.uint32)
         spans = [(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
         return Runs(spans, self.positions - skipped.take(self.positions >> _BLOCK_BITS))
+
+    @cached_property
+    def consecutive(self) -> np.ndarray:
+        """The positions of `runs` as rows (first, count) of those that follow each other."""
+        positions = self.runs.positions
+        edges = np.r_[0, np.flatnonzero(np.diff(positions) != 1) + 1, positions.size]
+        return np.stack([positions[edges[:-1]], np.diff(edges)], axis=1)
 
 
 class Group(NamedTuple):

@@ -56,7 +56,7 @@ def bounds(quantity: str, pressure: float) -> tuple[float, float]:
     if quantity == RELATIVE and pressure < 30_000:
         return -1.0, 10.0  # the ratio is loose where air holds almost no vapour
     if quantity == SPECIFIC:
-        return -0.002, float(np.clip(0.06 * pressure / 50_000, 0.002, 0.06))
+        return -0.002, min(max(0.06 * float(pressure) / 50_000, 0.002), 0.06)
     if quantity != HEIGHT:
         return _BOUNDS[quantity]
     if not pressure:

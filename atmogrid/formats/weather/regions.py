@@ -110,7 +110,8 @@ def load_region(epoch: Epoch, box: Box, nodes: np.ndarray | None) -> tuple[np.nd
     wanted = np.arange(shape[0] * shape[1], dtype=np.int32) if nodes is None else nodes
     if SAMPLE + wanted.size < WORTHWHILE * np.prod(epoch.pieces[0].grid.shape):
         with contextlib.suppress(InputError, _BlankLevelError):
-            row, column = np.divmod(wanted, np.int32(shape[1]))
+            row = wanted // np.int32(shape[1])  # several times faster than divmod
+            column = wanted - row * np.int32(shape[1])
             fields = [f[:, levels] for f in _load_columns(epoch, box.rows[row], box.columns[column])]
             if nodes is None:
                 return tuple(field[..., SAMPLE:].reshape(1, -1, *shape) for field in fields)

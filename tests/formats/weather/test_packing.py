@@ -7,6 +7,7 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from atmogrid.formats.weather.grib.packing import unpacked
+from atmogrid.formats.weather.grib.values import open_handle
 from atmogrid.formats.weather.picks import Sequence
 
 DIFFERENCED = "grid_complex_spatial_differencing"
@@ -53,6 +54,12 @@ def packed(values, packing, bits=16, **more):
     return message, decoded
 
 
+def states_bits(message):
+    """Constants state none, and so does complex packing in a single group. Those are left to ecCodes."""
+    with open_handle(message) as handle:
+        return eccodes.codes_get(handle, "bitsPerValue") > 0
+
+
 def ours(message, size, positions=None):
     wanted = None if positions is None else Sequence(positions)
     return unpacked(lambda offset, count: message[offset : offset + count], len(message), size, wanted)
@@ -71,10 +78,12 @@ def test_all_values_and_some(packing, seed, size, bits, decimal, limits):
     random = np.random.default_rng(seed)
     values = np.interp(patchwork(random, size), (0, 1), limits)
     message, expected = packed(values, packing, bits, decimalScaleFactor=decimal)
-    assume(np.ptp(expected) > 0)  # a constant has no data to unpack
+    assume(states_bits(message))
     assert np.array_equal(ours(message, size).view(np.int32), expected.view(np.int32))
     some = random.integers(0, size, random.integers(1, 6))
-    assert ours(message, size, some).tobytes() == expected[some].tobytes()
+    rows = np.concatenate([np.arange(start, min(start + 300, size)) for start in some])
+    for wanted in (some, rows):
+        assert ours(message, size, wanted).tobytes() == expected[wanted].tobytes()
 
 
 @pytest.mark.parametrize("packing", PACKINGS)

@@ -15,6 +15,7 @@ from atmogrid.kernels.unpack import PADDING, Groups, Scaling
 
 _SIMPLE, _COMPLEX, _DIFFERENCED, _CCSDS = 0, 2, 3, 42  # GRIB 2's data representation templates
 _MOST_BITS = 31
+_LONG_STRETCH = 64  # values, on average: shorter ones are sooner gathered first, and then scaled as one
 _PREPROCESSED, _OF_NO_EFFECT = 8, 2 | 4  # CCSDS flags; the latter say how a decoder lays out its integers
 
 
@@ -35,13 +36,17 @@ def unpacked(read: Read, length: int, nodes: int, wanted: Sequence | None = None
         data = _grib1(read, length) if read(7, 1) == b"\1" else _grib2(read, length, nodes)
         if data is None or not 0 < data.bits <= _MOST_BITS or data.template not in _INTEGERS:
             return None
-        integers = _INTEGERS[data.template](read, data, nodes, wanted)
+        if data.template == _SIMPLE and not 0 <= data.size - (nodes * data.bits + 7) // 8 < 124:
+            return None  # only padding may follow the values
+        values = np.empty(wanted.positions.size if wanted else nodes, np.float32)
+        if (data.template, data.bits) == (_SIMPLE, 16):
+            unpack.scale_pairs(*_pairs(read, data, nodes, wanted), data.scaling, values)
+        elif (integers := _INTEGERS[data.template](read, data, nodes, wanted)) is not None:
+            unpack.scale(integers, data.scaling, values)
+        else:
+            return None
     except (IndexError, OverflowError, ValueError, struct.error):
         return None
-    if integers is None:
-        return None
-    values = np.empty(wanted.positions.size if wanted else nodes, np.float32)
-    (unpack.scale_pairs if integers.dtype == np.uint8 else unpack.scale)(integers, data.scaling, values)
     return values
 
 
@@ -56,18 +61,23 @@ def _octets(read: Read, data: _Data, spans: list[tuple[int, int]]) -> np.ndarray
     return np.frombuffer(octets, np.uint8, sum(size for _, size in spans) + PADDING)
 
 
+def _pairs(read: Read, data: _Data, nodes: int, wanted: Sequence | None) -> tuple[np.ndarray, np.ndarray]:
+    """Simple packing in 16 bits: octets, and the stretches of their pairs that are wanted."""
+    if wanted is None:
+        return np.frombuffer(read(data.start, 2 * nodes), np.uint8, 2 * nodes), np.array([[0, nodes]])
+    spans, positions = wanted.runs
+    octets = _octets(read, data, [(2 * start, 2 * stop) for start, stop in spans])
+    if positions.size > _LONG_STRETCH * len(wanted.consecutive):
+        return octets, wanted.consecutive
+    pairs = np.empty(positions.size, np.uint16)
+    unpack.pairs_at(octets[: octets.size // 2 * 2].view(np.uint16), positions, pairs)
+    pairs.flags.writeable = False  # the type of the octets, so that one kernel serves both
+    return pairs.view(np.uint8), np.array([[0, pairs.size]])
+
+
 def _simple(read: Read, data: _Data, nodes: int, wanted: Sequence | None) -> np.ndarray | None:
-    if not 0 <= data.size - (nodes * data.bits + 7) // 8 < 124:  # only padding may follow the values
-        return None
-    if wanted is None and data.bits == 16:
-        return np.frombuffer(read(data.start, 2 * nodes), np.uint8, 2 * nodes)
     spans, positions = wanted.runs if wanted else ([(0, nodes + 7)], np.arange(nodes, dtype=np.uint32))
     octets = _octets(read, data, [(start * data.bits // 8, stop * data.bits // 8) for start, stop in spans])
-    if data.bits == 16:
-        pairs = np.empty(positions.size, np.uint16)
-        unpack.pairs_at(octets[: octets.size // 2 * 2].view(np.uint16), positions, pairs)
-        pairs.flags.writeable = False  # the type of a whole field, so that one kernel serves both
-        return pairs.view(np.uint8)
     integers = np.empty(positions.size, np.int32)
     unpack.simple_at(octets, data.bits, positions, integers)
     return integers

@@ -56,15 +56,13 @@ class Messages:
         return map(Layer, self._values(picks.in_sequence(*steps)))
 
     def _values(self, wanted: Sequence | None) -> Iterator[np.ndarray]:
-        nodes = math.prod(self.shape)
+        nodes, is_remote = math.prod(self.shape), is_url(self.location.path)
+        if compiled := nodes >= _WORTH_COMPILER or "numba" in sys.modules:
+            from atmogrid.formats.weather.grib.packing import unpacked
         with reading(self.location.label), open_ranges(self.location) as read_file:
             for extents in self.extents:
-                read, length = _part(read_file, extents, at_once=is_url(self.location.path))
-                values = None
-                if nodes >= _WORTH_COMPILER or "numba" in sys.modules:
-                    from atmogrid.formats.weather.grib.packing import unpacked
-
-                    values = unpacked(read, length, nodes, wanted)
+                read, length = _part(read_file, extents, at_once=is_remote)
+                values = unpacked(read, length, nodes, wanted) if compiled else None
                 yield _decode(read(0, length), nodes, wanted) if values is None else values
 
 
