@@ -102,7 +102,8 @@ def run(workspace: Path) -> Iterator[Figure]:
         "Memory for one site and for 513, from simple packing", "{:.2f} and {:.2f} GB".format(*memory)
     )
     if len(os.sched_getaffinity(0)) > 1:
-        (one, gigabytes), (two, _) = (_alone("simple", "wall", cores=cores) for cores in (1, 2))
+        rounds = [[_alone("simple", "wall", cores=cores) for cores in (1, 2)] for _ in range(3)]
+        (one, gigabytes), (two, _) = map(min, zip(*rounds, strict=True))
         yield Figure("One epoch of the 1x1 grid on one core", f"{one:.2f} s, {gigabytes:.2f} GB")
         yield Figure(
             "  on two cores", f"{one / two:.2f} times as fast", f"{_TWO_CORES} ×", one >= _TWO_CORES * two

@@ -17,6 +17,7 @@ from atmogrid.batch.job import Job
 from atmogrid.batch.sources import index_of, list_inputs, survey
 from atmogrid.batch.stores import MOST_WEATHER_EPOCHS, UNIT_WEATHER_BYTES
 from atmogrid.core.errors import InputError
+from atmogrid.core.selection import READING
 from atmogrid.core.subsets import EVERYTHING, Subset, named_sites
 from atmogrid.formats.inputs import open_orbits
 from atmogrid.formats.outputs import output_suffix, staged
@@ -25,7 +26,6 @@ from atmogrid.formats.products.store import open_store
 from atmogrid.formats.products.store.dataset import check_zarr_format, staged_store
 from atmogrid.formats.products.store.files import LEDGER, Files
 from atmogrid.formats.tables.observations import read_observations
-from atmogrid.formats.weather.dataset import READING
 from atmogrid.parallel.workers import Stage, Workers, in_this_thread
 
 Graph = dict[Any, Any]

@@ -188,7 +188,7 @@ def unpack(packed: da.Array, variable: int) -> da.Array:
         *(name, kept, packed.name, tuple(range(packed.ndim))),
         numblocks={packed.name: packed.numblocks},
     )
-    graph = HighLevelGraph.from_collections(name, layer, [packed])
+    graph = HighLevelGraph.from_collections(name, layer, [packed])  # type: ignore[list-item]
     return da.Array(graph, name, [packed.chunks[axis] for axis in kept], meta=np.empty((0,) * len(kept)))
 
 

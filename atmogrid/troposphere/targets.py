@@ -48,8 +48,8 @@ class Targets(NamedTuple):
     def product(
         self, variables: Mapping[str, Any], kind: str, weather: xr.Dataset, coordinates: Mapping[str, Any]
     ) -> xr.Dataset:
-        coordinates = {**coordinates, **self.frame.coords.variables, **epoch_facts(weather)}
-        dataset = xr.Dataset(variables, coordinates, self.frame.attrs)
+        labels: dict[Any, Any] = {**coordinates, **self.frame.coords.variables, **epoch_facts(weather)}
+        dataset = xr.Dataset(variables, labels, self.frame.attrs)
         return finish(dataset, kind, inputs_of(weather) + inputs_of(self.frame), self.setting, weather)
 
     def by_epoch(

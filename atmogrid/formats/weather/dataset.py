@@ -14,7 +14,6 @@ from dask.blockwise import BlockwiseDep
 
 from atmogrid.core.facts import EPOCH_FACTS
 from atmogrid.core.metadata import describe
-from atmogrid.core.selection import READING as READING
 from atmogrid.formats.weather.catalogue import Catalogue, make_catalogue
 from atmogrid.formats.weather.epoch import load_epoch, load_orography
 from atmogrid.formats.weather.grid import Grid

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from atmogrid.core.selection import SAMPLE as SAMPLE
 from atmogrid.formats.weather.index import Layer
 
 Tile = tuple[int, int]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from atmogrid.core.selection import SAMPLE
 from atmogrid.formats.weather.levels import thicknesses
-from atmogrid.formats.weather.picks import SAMPLE
 from atmogrid.formats.weather.quantities import (
     CELSIUS,
     GEOPOTENTIAL,

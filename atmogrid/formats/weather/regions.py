@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from atmogrid.core.errors import InputError
+from atmogrid.core.selection import SAMPLE
 from atmogrid.formats.weather.epoch import Epoch, load_epoch
 from atmogrid.formats.weather.grid import Grid, stored_order
 from atmogrid.formats.weather.index import Layer
-from atmogrid.formats.weather.picks import SAMPLE, Pickable, Picks, Tile
+from atmogrid.formats.weather.picks import Pickable, Picks, Tile
 
 WORTHWHILE = 0.8  # of all columns: more are read sooner as a whole
 _SAMPLED_ROWS = 8  # each costs a read of every level
