@@ -1,11 +1,14 @@
 """The columns of VMF3o (Boisits, Landskron and Böhm 2020), from optical rays over each site's sky."""
 
+import functools
+import operator
+
 import numpy as np
 import xarray as xr
 
 from atmogrid.core.errors import InputError
 from atmogrid.core.facts import AH_AT_ZERO, WAVELENGTH, sole_value
-from atmogrid.core.metadata import label
+from atmogrid.core.metadata import QUALITY_DTYPE, label
 from atmogrid.formats.exchange.writing import require
 from atmogrid.physics.gradients import C_HYDROSTATIC, C_WET, chen_herring_mapping
 from atmogrid.physics.mapping import solve_a
@@ -49,7 +52,9 @@ def optical_coefficients(rays: xr.Dataset) -> xr.Dataset:
             amplitude = 2 * (slant * harmonic(np.radians(ring["azimuth"]))).mean("azimuth", skipna=False)
             columns[f"{name}_{part}"] = amplitude / chen_herring_mapping(_ELEVATION, gradient_c)
     if "quality" in ring:
-        columns["quality"] = ring["quality"].max("azimuth")
+        flags = ring["quality"].fillna(0).astype(QUALITY_DTYPE)
+        each = (flags.isel(azimuth=n, drop=True) for n in range(azimuths.size))
+        columns["quality"] = functools.reduce(operator.or_, each)
     product = xr.Dataset(columns, attrs=rays.attrs).assign_coords({AH_AT_ZERO: 0.0, WAVELENGTH: _WAVELENGTH})
     product.encoding = rays.encoding
     return product

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from atmogrid import InputError, export, open_product
+from atmogrid import InputError, Quality, export, open_product
 from atmogrid.core.metadata import as_product
+from atmogrid.formats.exchange.vienna.optical import optical_coefficients
 from atmogrid.physics.vmf import vmf3_mapping
 from tests.formats.samples import START, data_rows
 
@@ -38,6 +39,12 @@ def test_the_coefficients_and_gradients_of_the_rays_come_back(tmp_path):
     assert list(map(float, row.split())) == list(map(float, expected.split()))
     with pytest.raises(InputError, match="VMF3o is optical"):
         open_product(file.rename(tmp_path / "renamed.txt"))
+
+
+def test_a_site_has_the_flags_of_all_its_rays():
+    rays, flags = sky(), [0, Quality.RAY_LEFT_GRID, Quality.EXTRAPOLATED_BELOW, 0]
+    rays["quality"] = rays.slant_wet.copy(data=np.array([[[flags]]], "u2"))
+    assert optical_coefficients(rays.chunk()).quality.values.item() == sum(flags)
 
 
 @pytest.mark.parametrize(
