@@ -66,6 +66,11 @@ def read_rinex(path: str) -> pd.DataFrame:
         raise InputError(
             f"{path}: has no APPROX POSITION XYZ on the Earth; write the station's position into its header"
         )
+    if station.moves:
+        warn(
+            f"{path}: changes its marker, antenna or place partway through, but all of it is taken to be "
+            f"from {station.site} as in the header; split it there"
+        )
     latitude, longitude, height = to_geodetic(*station.position)
     return table.assign(site=station.site, latitude=latitude, longitude=longitude, height=height)
 

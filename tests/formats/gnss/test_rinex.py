@@ -134,3 +134,21 @@ def test_broadcast_orbits_of_glonass_beidou_and_qzss(data):
     x, y, _ = track(broadcast, "C05").T
     assert np.nanmedian(np.degrees(np.arctan2(y, x))) == pytest.approx(58.75, abs=0.2)
     assert np.nanmedian(np.linalg.norm(track(broadcast, "J01"), axis=1)) == pytest.approx(42164e3, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("flag", "lines"),
+    [
+        (2, []),
+        (3, [("OTHER", "MARKER NAME")]),
+        (4, [(f"{0.1:14.4f}{0:14.4f}{0:14.4f}", "ANTENNA: DELTA H/E/N")]),
+    ],
+    ids=["in motion", "another marker", "another height"],
+)
+def test_a_station_that_changes_partway_is_warned_of(tmp_path, flag, lines):
+    event = f"> 2021 01 01 00 01 30.0000000  {flag}{len(lines):3}\n"
+    event += "".join(f"{text:60}{label}\n" for text, label in lines)
+    last, path = "> 2021 01 01 00 02", tmp_path / "test.o"
+    path.write_text(observations(3).replace(last, event + last))
+    with pytest.warns(AtmogridWarning, match="partway through"):
+        assert len(read_rinex(str(path))) == 28
