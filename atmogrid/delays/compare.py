@@ -184,7 +184,10 @@ def _common_places(a: xr.Dataset, b: xr.Dataset) -> Places:
     if len(at_sites) == 2:
         return _common_sites(a, b)
     if not at_sites:
-        return places_of(max(b, a, key=lambda grid: (not has_height_axis(grid), _node_spacing(grid))))
+        coarser = max(b, a, key=lambda grid: (not has_height_axis(grid), _node_spacing(grid)))
+        if "longitude" in coarser.dims:  # IONEX repeats its first meridian
+            coarser = coarser.isel(longitude=~(coarser.indexes["longitude"] % 360).duplicated())
+        return places_of(coarser)
     places = places_of(*at_sites)
     unknown = np.isnan(places.latitude + places.longitude + (0 if "vtec" in a else places.height))
     if unknown.all():

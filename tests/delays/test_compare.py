@@ -11,6 +11,7 @@ from atmogrid.formats.products.files import open_product
 from atmogrid.ionosphere.vtec import site_vtec
 from atmogrid.models import closed_form as models
 from tests.delays.simple_products import START, VMF, grid, series, sites
+from tests.ionex_files import write_ionex
 
 TWO = sites(A=(45, 15, 0), B=(-20, 100, 0))
 
@@ -130,6 +131,13 @@ def test_a_vtec_series_against_its_maps(data):
             26,
             "TECU",
         )
+
+
+def test_the_meridian_that_maps_repeat_counts_once(tmp_path):
+    plain = open_ionex(write_ionex(tmp_path / "a.inx")).compute()
+    raised = plain.assign(vtec=plain.vtec + 1.0 * (abs(plain.longitude) == 180))
+    meridians = 360 / float(plain.longitude[1] - plain.longitude[0])
+    assert bias(raised, plain)["vtec"] == pytest.approx(1 / meridians)
 
 
 def test_the_official_vmf3_grid_matches_the_gnss_zenith_delays_of_code(data):
