@@ -14,10 +14,12 @@ import pytest
 import xarray as xr
 import zarr
 
-from atmogrid import InputError, open_weather
-from atmogrid.formats.weather import WeatherOptions, assemble, scan_file
+from atmogrid import InputError, open_weather, vmf
+from atmogrid.formats.weather import WeatherOptions, assemble, sample_path, scan_file
 from tests.formats.weather.fields import (
+    FIELDS,
     HOUR,
+    SITES,
     TIME,
     G,
     as_era5,
@@ -84,6 +86,24 @@ def serving(folder, handler):
 def test_http(folder, name, handler):
     with serving(folder, handler) as url:
         assert_reads_clean(f"{url}/{name}")
+
+
+def test_a_site_fetches_only_some_chunks_of_a_remote_store(tmp_path):
+    asked = []
+
+    class Logged(Ranges):
+        def do_GET(self):
+            asked.append(self.path)
+            return super().do_GET()
+
+    whole, site = open_weather(sample_path())[FIELDS].compute(), SITES.iloc[[1]]
+    chunks = {name: {"chunks": (1, 26, 19, 18)} for name in FIELDS}  # 4 × 8
+    whole.to_zarr(tmp_path / "a.zarr", zarr_format=2, encoding=chunks)
+    with serving(tmp_path, Logged) as url:
+        remote = vmf(open_weather(f"{url}/a.zarr"), sites=site).compute()
+    xr.testing.assert_equal(remote, vmf(whole, sites=site))
+    # The rays reach 8°, and so at most 2 × 2 chunks. The sample for the checks is in two more.
+    assert 0 < sum(path.startswith("/a.zarr/temperature/0.") for path in asked) <= 6
 
 
 def test_http_failures_are_named(folder):
