@@ -67,7 +67,7 @@ def _job(path: Path, name: str) -> Callable[[], object]:
 
 
 def _processor_times(path: Path, names: list[str]) -> dict[str, float]:
-    """The least of five rounds, the first of which is cold. The jobs take turns, since a machine's speed drifts."""
+    """The least of five rounds, the first being cold. The jobs take turns, as a machine's speed drifts."""
     jobs, times = {name: _job(path, name) for name in names}, dict.fromkeys(names, np.inf)
     for _ in range(5):
         for name, job in jobs.items():

@@ -55,7 +55,7 @@ def packed(values, packing, bits=16, **more):
 
 
 def states_bits(message):
-    """Constants state none, and so does complex packing in a single group. Those are left to ecCodes."""
+    """Constants state none, nor does complex packing whose references are all zero. ecCodes reads those."""
     with open_handle(message) as handle:
         return eccodes.codes_get(handle, "bitsPerValue") > 0
 
