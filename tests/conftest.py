@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import NamedTuple
 
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from atmogrid.cli.main import main
+from atmogrid.parallel.allocator import collect_seldom
 
 settings.register_profile(
     "seeded",
@@ -16,6 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Searching the libraries and the collected tests for cycles, again and again, would slow every test."""
+    collect_seldom(50_000)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
