@@ -10,6 +10,7 @@ import numpy as np
 from atmogrid.kernels.bits import WINDOW, length, ones, read
 from atmogrid.kernels.hints import use_widest_vectors
 from atmogrid.kernels.jit import inline, kernel
+from atmogrid.kernels.pairs import scale_vector
 
 PADDING = 512  # more than the longest block of CCSDS
 U = np.uint64  # an unsigned index spares numba's test for a negative one
@@ -52,15 +53,14 @@ def scale(integers: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
 
 
 @kernel
-def scale_pairs(octets: np.ndarray, stretches: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
-    """The values of simple packing in 16 bits, in stretches (first, count)."""
+def scale_pairs(octets: np.ndarray, vectors: np.ndarray, scaling: Scaling, out: np.ndarray) -> None:
+    """The values of simple packing in 16 bits. Each vector (position, place in `out`) is written in full.
+
+    The next overwrites what is not wanted, and `out` needs room for the last.
+    """
     use_widest_vectors()
-    done = 0
-    for number in range(len(stretches)):
-        pairs, values = octets[2 * stretches[number, 0] :], out[done:]
-        for i in range(stretches[number, 1]):
-            values[i] = _value(np.int32(pairs[2 * i]) << 8 | np.int32(pairs[2 * i + 1]), scaling)
-        done += stretches[number, 1]
+    for number in range(len(vectors)):
+        scale_vector(out, vectors[number, 1], octets, vectors[number, 0], scaling)
 
 
 @kernel
@@ -68,13 +68,6 @@ def simple_at(octets: np.ndarray, bits: int, positions: np.ndarray, out: np.ndar
     """The integers at some positions of simple packing."""
     for i in range(out.size):
         out[i] = read(octets, np.int64(positions[i]) * bits, bits)
-
-
-@kernel
-def pairs_at(pairs: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
-    """The same in 16 bits, where pairs of octets are only copied. numpy's `take` is slower."""
-    for i in range(out.size):
-        out[i] = pairs[positions[i]]
 
 
 @inline

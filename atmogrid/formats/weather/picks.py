@@ -27,6 +27,7 @@ class Sequence:
     def __init__(self, positions: np.ndarray) -> None:
         self.positions = positions.astype(np.uint32)
         self._intervals: dict[int, np.ndarray] = {}
+        self._vectors: dict[int, np.ndarray] = {}
 
     def intervals(self, length: int) -> np.ndarray:
         """Whether each interval of that length holds a position, up to the last that does."""
@@ -44,12 +45,15 @@ class Sequence:
         spans = [(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
         return Runs(spans, self.positions - skipped.take(self.positions >> _BLOCK_BITS))
 
-    @cached_property
-    def consecutive(self) -> np.ndarray:
-        """The positions of `runs` as rows (first, count) of those that follow each other."""
-        positions = self.runs.positions
-        edges = np.r_[0, np.flatnonzero(np.diff(positions) != 1) + 1, positions.size]
-        return np.stack([positions[edges[:-1]], np.diff(edges)], axis=1)
+    def vectors(self, size: int) -> np.ndarray:
+        """The positions of `runs`, cut into at most `size` consecutive ones: rows of (first, its index)."""
+        if size not in self._vectors:
+            positions = self.runs.positions
+            is_first = np.r_[True, np.diff(positions) != 1]
+            is_first[::size] = True
+            first = np.flatnonzero(is_first).astype(np.uint32)
+            self._vectors[size] = np.stack([positions.take(first), first], axis=1)
+        return self._vectors[size]
 
 
 class Group(NamedTuple):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from atmogrid.formats.weather.grib.packing import unpacked
 from atmogrid.formats.weather.grib.values import open_handle
 from atmogrid.formats.weather.picks import Sequence
+from atmogrid.kernels import unpack
 
 DIFFERENCED = "grid_complex_spatial_differencing"
 PACKINGS = {
@@ -82,8 +83,18 @@ def test_all_values_and_some(packing, seed, size, bits, decimal, limits):
     assert np.array_equal(ours(message, size).view(np.int32), expected.view(np.int32))
     some = random.integers(0, size, random.integers(1, 6))
     rows = np.concatenate([np.arange(start, min(start + 300, size)) for start in some])
-    for wanted in (some, rows):
+    short_stretches = np.r_[np.flatnonzero(random.random(size) < 0.8), size - 1]
+    for wanted in (some, rows, short_stretches):
         assert ours(message, size, wanted).tobytes() == expected[wanted].tobytes()
+
+
+def test_16_bits_stay_inside_their_arrays(monkeypatch):
+    """Whole vectors are read and written. As plain Python, the kernel checks every index."""
+    monkeypatch.setattr(unpack, "scale_pairs", getattr(unpack.scale_pairs, "py_func", unpack.scale_pairs))
+    message, expected = packed(np.random.default_rng(0).uniform(200, 300, 4099), "GRIB 1")
+    assert ours(message, 4099).tobytes() == expected.tobytes()
+    for wanted in ([4098], [2047], [0, 1, 2, 2047, 4097, 4098, 3]):
+        assert ours(message, 4099, np.array(wanted)).tobytes() == expected[wanted].tobytes()
 
 
 @pytest.mark.parametrize("packing", PACKINGS)

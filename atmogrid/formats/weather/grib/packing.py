@@ -3,6 +3,7 @@
 Every other packing, any field with missing values, and whatever looks damaged is left to ecCodes.
 """
 
+import functools
 import struct
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ import numpy as np
 from atmogrid.formats.weather.access import Read
 from atmogrid.formats.weather.picks import Sequence
 from atmogrid.kernels import unpack
+from atmogrid.kernels.pairs import VECTOR
 from atmogrid.kernels.unpack import PADDING, Groups, Scaling
 
 _SIMPLE, _COMPLEX, _DIFFERENCED, _CCSDS = 0, 2, 3, 42  # GRIB 2's data representation templates
 _MOST_BITS = 31
-_LONG_STRETCH = 64  # values, on average: shorter ones are sooner gathered first, and then scaled as one
 _PREPROCESSED, _OF_NO_EFFECT = 8, 2 | 4  # CCSDS flags; the latter say how a decoder lays out its integers
 
 
@@ -38,9 +39,10 @@ def unpacked(read: Read, length: int, nodes: int, wanted: Sequence | None = None
             return None
         if data.template == _SIMPLE and not 0 <= data.size - (nodes * data.bits + 7) // 8 < 124:
             return None  # only padding may follow the values
-        values = np.empty(wanted.positions.size if wanted else nodes, np.float32)
+        room = np.empty((wanted.positions.size if wanted else nodes) + VECTOR, np.float32)
+        values = room[:-VECTOR]
         if (data.template, data.bits) == (_SIMPLE, 16):
-            unpack.scale_pairs(*_pairs(read, data, nodes, wanted), data.scaling, values)
+            unpack.scale_pairs(*_pairs(read, data, nodes, wanted), data.scaling, room)
         elif (integers := _INTEGERS[data.template](read, data, nodes, wanted)) is not None:
             unpack.scale(integers, data.scaling, values)
         else:
@@ -62,17 +64,16 @@ def _octets(read: Read, data: _Data, spans: list[tuple[int, int]]) -> np.ndarray
 
 
 def _pairs(read: Read, data: _Data, nodes: int, wanted: Sequence | None) -> tuple[np.ndarray, np.ndarray]:
-    """Simple packing in 16 bits: octets, and the stretches of their pairs that are wanted."""
+    """Simple packing in 16 bits: octets, and the vectors of their pairs that are wanted."""
     if wanted is None:
-        return np.frombuffer(read(data.start, 2 * nodes), np.uint8, 2 * nodes), np.array([[0, nodes]])
-    spans, positions = wanted.runs
-    octets = _octets(read, data, [(2 * start, 2 * stop) for start, stop in spans])
-    if positions.size > _LONG_STRETCH * len(wanted.consecutive):
-        return octets, wanted.consecutive
-    pairs = np.empty(positions.size, np.uint16)
-    unpack.pairs_at(octets[: octets.size // 2 * 2].view(np.uint16), positions, pairs)
-    pairs.flags.writeable = False  # the type of the octets, so that one kernel serves both
-    return pairs.view(np.uint8), np.array([[0, pairs.size]])
+        return _octets(read, data, [(0, 2 * nodes)]), _all_vectors(nodes)
+    spans = [(2 * start, 2 * stop) for start, stop in wanted.runs.spans]
+    return _octets(read, data, spans), wanted.vectors(VECTOR)
+
+
+@functools.lru_cache(maxsize=4)
+def _all_vectors(nodes: int) -> np.ndarray:
+    return np.arange(0, nodes, VECTOR, dtype=np.uint32).repeat(2).reshape(-1, 2)
 
 
 def _simple(read: Read, data: _Data, nodes: int, wanted: Sequence | None) -> np.ndarray | None:
