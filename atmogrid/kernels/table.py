@@ -169,6 +169,16 @@ def _find_absent(
     return count
 
 
+@kernel
+def _place(nodes: np.ndarray, starts: np.ndarray, of_nodes: np.ndarray, slots: np.ndarray) -> None:
+    """Give `nodes` (block, lane) their slots, and replace them with their columns."""
+    for number in range(len(nodes)):
+        for lane in range(LANES):
+            node = nodes[number, lane]
+            slots[node] = starts[number] + 2 * lane
+            nodes[number, lane] = of_nodes[node if node < of_nodes.size else node - of_nodes.size]
+
+
 def _empty(size: int) -> np.ndarray:
     """A node without a slot reads NaN."""
     values = empty_aligned(size)
@@ -189,11 +199,12 @@ class Table:
         self.is_dense, self._columns = is_dense, field.columns.ravel()
         lowest_row = max(int(np.searchsorted(_HEIGHTS, lowest_site)) - 2, 0)
         self._parts = ((field, lowest_row), (above_level(field, _UNDER_UPPER_AIR), _UPPER_ROW))
-        self.values = np.empty(0, F)
+        self._blocks = [empty_block(part) for part, _ in self._parts]
+        self.values, self._rows = np.empty(0, F), empty_aligned(ROWS + 2, ROW_STEP)
         self._ring = np.empty(0, int)
         self.slots, self._known = np.zeros(2 * self.upper, np.int32), np.zeros(2 * self.upper, bool)
         self._used = _START
-        self._listed: list[np.ndarray] = []  # the nodes of sparse rays, which include their cells
+        self._listed: list[slice] = []  # about the nodes of sparse rays, which include their cells
 
     def _clear(self) -> None:
         for nodes in self._listed:
@@ -220,10 +231,11 @@ class Table:
     def _fill(self, part: int, nodes: np.ndarray, starts: np.ndarray) -> bool:
         field, row = self._parts[part]
         starts = starts - row * ROW_STEP
-        self.slots[nodes] = starts[:, None] + 2 * np.arange(LANES)
-        columns = self._columns[nodes - part * self.upper]
-        block, rows = empty_block(field), empty_aligned(ROWS + 2, ROW_STEP)
-        return _resample(field, self.medium, columns, starts, row, block, rows, self.values)
+        columns = nodes.astype(np.int32)
+        _place(columns, starts, self._columns, self.slots)
+        return _resample(
+            field, self.medium, columns, starts, row, self._blocks[part], self._rows, self.values
+        )
 
     def _require_span(self, first: int, last: int) -> None:
         """Rays stop counting as dense if the span is too long, or if a column has a gap.
@@ -250,8 +262,8 @@ class Table:
         """The nodes of each part as (block, lane), in order, since neighbours share cache lines."""
         absent = np.empty(cells.size * offsets.size, np.int32)
         absent = np.sort(absent[: _find_absent(self.slots, self._known, cells, offsets, absent)])
-        self._listed.append(absent)
-        parts = np.split(absent, [absent.searchsorted(self.upper)])
+        parts = np.split(absent, [absent.searchsorted(np.int32(self.upper))])
+        self._listed += [slice(part[0], part[-1] + 1) for part in parts if part.size]
         return [np.append(part, part[-1:].repeat(-part.size % LANES)).reshape(-1, LANES) for part in parts]
 
     def _require(self, cells: np.ndarray, offsets: np.ndarray) -> None:

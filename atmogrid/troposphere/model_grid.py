@@ -58,17 +58,20 @@ class ModelGrid(NamedTuple):
         else:
             first, last = np.flatnonzero(needed.any(axis=1))[[0, -1]]
             rows = slice(first, last + 1)
-            needed = needed[rows]
-            held = np.flatnonzero(needed).astype(np.int32) + np.int32((first - self.poles[0]) * width)
-            of_nodes[rows, :width][needed] = np.arange(SAMPLE, SAMPLE + held.size, dtype=np.int32)
+            nodes = np.flatnonzero(needed[rows])
+            row = nodes // width
+            held = (nodes + (first - self.poles[0]) * width).astype(np.int32)
+            of_nodes[rows].put(nodes + row, np.arange(SAMPLE, SAMPLE + held.size, dtype=np.int32))
         of_nodes[rows, width] = of_nodes[rows, 0]
         latitude = self.latitude[rows]
         longitude = self.longitude[rows] if len(self.longitude) > 1 else self.longitude
         ratio, radius = STANDARD_GRAVITY / normal_gravity(latitude), gravity_radius(latitude)
         parts = [ratio, radius, geoid_height(self.geoid, latitude, longitude)]
-        parts = [np.broadcast_to(part.astype(np.float32), (len(latitude), width)) for part in parts]
-        unused = np.full(SAMPLE, np.nan, np.float32)
-        parts = [part.ravel() if needed is None else np.append(unused, part[needed]) for part in parts]
+        if needed is None:
+            parts = [np.broadcast_to(p.astype(np.float32), (len(latitude), width)).ravel() for p in parts]
+        else:
+            parts = [part.take(nodes if part.shape[1] > 1 else row) for part in parts]
+            parts = [np.concatenate([np.full(SAMPLE, np.nan), part], dtype=np.float32) for part in parts]
         return self._replace(held=held, columns=Columns(*parts, of_nodes))  # type: ignore[call-arg]
 
     def surface(self, values: np.ndarray) -> np.ndarray:
