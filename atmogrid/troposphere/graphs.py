@@ -60,9 +60,11 @@ class Setting(NamedTuple):
 
     def in_graph(self, weather: xr.Dataset) -> Delayed:
         axes = [weather[name].values for name in ("level", "latitude", "longitude")]
-        return shared(
-            self, axes, self.latitude, self.longitude, self.options, self.model.held, bool(self.model.columns)
-        )
+        return shared(self, axes, self.latitude, self.longitude, self.options, self.model.held)
+
+    def for_epochs(self, weather: xr.Dataset) -> Delayed:
+        """With the columns that all epochs share. A task makes them, so that bands do it side by side."""
+        return dask.delayed(_with_columns, pure=True)(self.in_graph(weather))
 
     def band(self, rows: slice) -> "Setting":
         """Some rows of a grid."""
@@ -71,6 +73,10 @@ class Setting(NamedTuple):
         )
         at = Corners(*(part.reshape(self.shape[-2], -1, 4)[rows].reshape(-1, 4) for part in self.at))
         return self._replace(latitude=latitude, longitude=longitude, undulation=undulation, at=at)
+
+
+def _with_columns(setting: Setting) -> Setting:
+    return setting._replace(model=setting.model.with_columns())
 
 
 def rows_of(values: np.ndarray, rows: slice) -> np.ndarray:
@@ -85,11 +91,12 @@ def epoch_inputs(weather: xr.Dataset, setting: Setting, reach: Reach) -> tuple[l
     """
     model, selection = setting.model, selection_of(weather, field_names(weather))
     if selection is None:
-        return epoch_arrays(weather), setting._replace(model=model.holding(None))
+        return epoch_arrays(weather), setting
     needed = footprint(model.grid, setting.places, setting.at, reach)
     # An added pole is made from the whole of the next row.
     at_pole = any(added and needed[row].any() for added, row in zip(model.poles, (0, -1), strict=True))
-    model = model.holding(None if at_pole or np.count_nonzero(needed) > _MOST_HELD * needed.size else needed)
+    if not at_pole and np.count_nonzero(needed) <= _MOST_HELD * needed.size:
+        model = model.holding(needed)
     return selection.arrays(model.held), setting._replace(model=model)
 
 
@@ -163,7 +170,7 @@ def map_epochs(
     return da.blockwise(
         _one_epoch,
         ("time", *made),
-        *(function, None, setting.in_graph(weather), None, time, ("time",), height, None, *fields),
+        *(function, None, setting.for_epochs(weather), None, time, ("time",), height, None, *fields),
         new_axes=dict(zip(made, shape, strict=True)),
         align_arrays=False,
         token=function.__name__.strip("_"),

@@ -49,30 +49,35 @@ class ModelGrid(NamedTuple):
     held: np.ndarray | None = None
     columns: Columns | None = None
 
-    def holding(self, needed: np.ndarray | None) -> "ModelGrid":
-        """Ready for epochs of which the nodes of a mask (row, column) are read, or all."""
-        width, rows, held = self.grid.columns, slice(None), None
-        of_nodes = np.zeros((self.grid.y.size, width + 1), np.int32)
-        if needed is None:
-            of_nodes[:, :width] = np.arange(self.grid.y.size * width, dtype=np.int32).reshape(-1, width)
-        else:
-            first, last = np.flatnonzero(needed.any(axis=1))[[0, -1]]
-            rows = slice(first, last + 1)
-            nodes = np.flatnonzero(needed[rows])
-            row = nodes // width
-            held = (nodes + (first - self.poles[0]) * width).astype(np.int32)
-            of_nodes[rows].put(nodes + row, np.arange(SAMPLE, SAMPLE + held.size, dtype=np.int32))
-        of_nodes[rows, width] = of_nodes[rows, 0]
+    def holding(self, needed: np.ndarray) -> "ModelGrid":
+        """For epochs of which only the nodes of a mask (row, column) are read."""
+        return self._replace(held=np.flatnonzero(needed[int(self.poles[0]) :]).astype(np.int32))
+
+    def with_columns(self) -> "ModelGrid":
+        """Ready for many epochs, which then share that work."""
+        return self._replace(columns=self._columns(self.held))
+
+    def _columns(self, held: np.ndarray | None) -> Columns:
+        width, rows = self.grid.columns, slice(0, None)
+        if held is not None:
+            first, last = held[[0, -1]] // width
+            rows = slice(first + self.poles[0], last + self.poles[0] + 1)
         latitude = self.latitude[rows]
         longitude = self.longitude[rows] if len(self.longitude) > 1 else self.longitude
         ratio, radius = STANDARD_GRAVITY / normal_gravity(latitude), gravity_radius(latitude)
         parts = [ratio, radius, geoid_height(self.geoid, latitude, longitude)]
-        if needed is None:
+        of_nodes = np.zeros((self.grid.y.size, width + 1), np.int32)
+        if held is None:
+            of_nodes[:, :width] = np.arange(self.grid.y.size * width, dtype=np.int32).reshape(-1, width)
             parts = [np.broadcast_to(p.astype(np.float32), (len(latitude), width)).ravel() for p in parts]
         else:
+            nodes = held - np.int64(first * width)
+            row = nodes // width
+            of_nodes[rows].ravel()[nodes + row] = np.arange(SAMPLE, SAMPLE + held.size, dtype=np.int32)
             parts = [part.take(nodes if part.shape[1] > 1 else row) for part in parts]
             parts = [np.concatenate([np.full(SAMPLE, np.nan), part], dtype=np.float32) for part in parts]
-        return self._replace(held=held, columns=Columns(*parts, of_nodes))  # type: ignore[call-arg]
+        of_nodes[rows, width] = of_nodes[rows, 0]
+        return Columns(*parts, of_nodes)  # type: ignore[call-arg]
 
     def surface(self, values: np.ndarray) -> np.ndarray:
         """One level on the whole grid, (row, column), with NaN where it was not read."""
@@ -99,7 +104,7 @@ class ModelGrid(NamedTuple):
         if arrays[0].shape[1] > 1:
             arrays = [self.with_poles(array) for array in arrays]
             if columns is None or self.held is not None:
-                columns = self.holding(None).columns
+                columns = self._columns(None)
         assert columns is not None
         height, temperature, humidity, *pressure = (plain(array.reshape(len(array), -1)) for array in arrays)
         ratio, radius, geoid = map(plain, columns[:3])

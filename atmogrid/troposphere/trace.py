@@ -257,7 +257,7 @@ def _trace_observations(
     aims = np.split(np.array([site[ray], elevation[ray], azimuth[ray]]), np.cumsum(counts)[:-1], axis=1)
     read, setting = epoch_inputs(weather, targets.setting, Reach.of_rays(elevation[ray].min()))
     fields = [array.blocks[epochs].to_delayed(optimize_graph=False).ravel() for array in read]
-    in_graph = setting.in_graph(weather)
+    in_graph = setting.for_epochs(weather)
     parts = [
         dask.delayed(_observed)(in_graph, arrays, targets.height, aim)
         for aim, *arrays in zip(aims, *fields, strict=True)
