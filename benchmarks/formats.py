@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import atmogrid as ag
-from benchmarks.measure import DATA, Figure, best_of, run_process
+from benchmarks.measure import DATA, Figure, Usage, best_of, run_process
 from benchmarks.packings import packed_file
 
 # The title, and the limits for 513 sites and for one.
@@ -77,10 +77,10 @@ def _processor_times(path: Path, names: list[str]) -> dict[str, float]:
     return times
 
 
-def _alone(packing: str, *jobs: str, cores: int = 1) -> tuple[Any, float]:
+def _alone(packing: str, *jobs: str, cores: int = 1) -> tuple[Any, Usage]:
     command = [sys.executable, "-m", __name__, packed_file(packing), *jobs]
     usage = run_process(command, cores=cores, cwd=Path(__file__).parents[1])
-    return json.loads(usage.output), usage.gigabytes
+    return json.loads(usage.output), usage
 
 
 def _ratio(job: str, times: dict[str, float], name: str, limit: float | None = None) -> Figure:
@@ -97,17 +97,18 @@ def run(workspace: Path) -> Iterator[Figure]:
         if packing == "simple":
             yield _ratio("  imf on a box of 25° × 30°", times, "box")
             yield _ratio("  the 1x1 grid", times, "grid", _GRID_LIMIT)
-    memory = (_alone("simple", name)[1] for name in ("site", "network"))
+    memory = (_alone("simple", name)[1].gigabytes for name in ("site", "network"))
     yield Figure(
         "Memory for one site and for 513, from simple packing", "{:.2f} and {:.2f} GB".format(*memory)
     )
     if len(os.sched_getaffinity(0)) > 1:
         rounds = [[_alone("simple", "wall", cores=cores) for cores in (1, 2)] for _ in range(3)]
-        (one, gigabytes), (two, _) = map(min, zip(*rounds, strict=True))
-        yield Figure("One epoch of the 1x1 grid on one core", f"{one:.2f} s, {gigabytes:.2f} GB")
+        (one, alone), (two, shared) = map(min, zip(*rounds, strict=True))
+        yield Figure("One epoch of the 1x1 grid on one core", f"{one:.2f} s, {alone.gigabytes:.2f} GB")
         yield Figure(
             "  on two cores", f"{one / two:.2f} times as fast", f"{_TWO_CORES} ×", one >= _TWO_CORES * two
         )
+        yield Figure("  time that the host withheld", f"{shared.withheld:.0%}, {alone.withheld:.0%}")
 
 
 if __name__ == "__main__":
