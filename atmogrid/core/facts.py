@@ -71,7 +71,7 @@ def at_places(product: xr.Dataset, value: float) -> tuple[list[Hashable], np.nda
     placed = {
         dim for name in ("site", "latitude", "longitude") if name in product for dim in product[name].dims
     }
-    shapes = [variable.dims for variable in product.data_vars.values()]
+    shapes = [product.variables[name].dims for name in product.data_vars]
     dimensions = [dim for dim in max(shapes, key=len, default=()) if dim in placed and dim != "time"]
     return dimensions, np.full([product.sizes[dim] for dim in dimensions], value)
 
@@ -96,9 +96,9 @@ def with_facts(product: xr.Dataset) -> xr.Dataset:
 
 def epoch_facts(weather: xr.Dataset) -> dict[str, xr.Variable]:
     """The `EPOCH_FACTS` for a product of this weather. Weather that states no lead counts as an analysis."""
-    found = {}
+    found, zeros = {}, np.zeros(weather.sizes["time"])
     for name in EPOCH_FACTS:
-        stated = weather.get(name, weather["time"].copy(data=np.zeros(weather.sizes["time"]))).variable
+        stated = weather.variables.get(name, weather.variables["time"].to_base_variable().copy(data=zeros))
         stated = stated / np.timedelta64(1, "s") if stated.dtype.kind == "m" else stated.astype(float)
         found[name] = stated.to_base_variable().set_dims({"time": weather.sizes["time"]})
         found[name].attrs = {}

@@ -1,6 +1,7 @@
 """Hints to the compiler and the processor. The plain bodies run when the compiler is off."""
 
 import math
+import mmap
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,16 @@ def empty_aligned(*shape: int) -> np.ndarray:
     size = math.prod(shape)
     room = np.empty(size + LINE, np.float32)
     return room[-room.ctypes.data // 4 % LINE :][:size].reshape(shape)
+
+
+def sparse_zeros(size: int, dtype: type, used: int) -> np.ndarray:
+    """Zeros of which about `used` will be set. If these are few, only the pages that are touched cost time.
+
+    numpy would clear the whole array, or take huge pages for it.
+    """
+    if 16 * used > size:
+        return np.zeros(size, dtype)
+    return np.frombuffer(mmap.mmap(-1, size * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype)
 
 
 def use_widest_vectors() -> None:

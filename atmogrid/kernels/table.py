@@ -21,7 +21,7 @@ from atmogrid.kernels.columns import (
     log_state,
 )
 from atmogrid.kernels.elementary import F, Real, exp
-from atmogrid.kernels.hints import LINE, empty_aligned, prefetch, use_widest_vectors
+from atmogrid.kernels.hints import LINE, empty_aligned, prefetch, sparse_zeros, use_widest_vectors
 from atmogrid.kernels.jit import inline, kernel
 from atmogrid.physics.refractivity import Medium
 
@@ -202,7 +202,9 @@ class Table:
         self._blocks = [empty_block(part) for part, _ in self._parts]
         self.values, self._rows = np.empty(0, F), empty_aligned(ROWS + 2, ROW_STEP)
         self._ring = np.empty(0, int)
-        self.slots, self._known = np.zeros(2 * self.upper, np.int32), np.zeros(2 * self.upper, bool)
+        self.slots, self._known = (
+            sparse_zeros(2 * self.upper, kind, 2 * field.undulation.size) for kind in (np.int32, bool)
+        )
         self._used = _START
         self._listed: list[slice] = []  # about the nodes of sparse rays, which include their cells
 

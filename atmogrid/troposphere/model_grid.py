@@ -14,6 +14,7 @@ from atmogrid.core.metadata import inputs_of
 from atmogrid.core.selection import SAMPLE
 from atmogrid.kernels.columns import Field, Levels, column_levels, extend_levels
 from atmogrid.kernels.grid import NO_CONE, Grid
+from atmogrid.kernels.hints import sparse_zeros
 from atmogrid.physics.constants import STANDARD_GRAVITY
 from atmogrid.physics.geodesy import gravity_radius, normal_gravity
 from atmogrid.physics.projection import lambert_cone
@@ -66,7 +67,8 @@ class ModelGrid(NamedTuple):
         longitude = self.longitude[rows] if len(self.longitude) > 1 else self.longitude
         ratio, radius = STANDARD_GRAVITY / normal_gravity(latitude), gravity_radius(latitude)
         parts = [ratio, radius, geoid_height(self.geoid, latitude, longitude)]
-        of_nodes = np.zeros((self.grid.y.size, width + 1), np.int32)
+        size = self.grid.y.size * (width + 1)
+        of_nodes = sparse_zeros(size, np.int32, size if held is None else held.size).reshape(-1, width + 1)
         if held is None:
             of_nodes[:, :width] = np.arange(self.grid.y.size * width, dtype=np.int32).reshape(-1, width)
             parts = [np.broadcast_to(p.astype(np.float32), (len(latitude), width)).ravel() for p in parts]

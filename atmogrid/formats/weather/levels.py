@@ -34,7 +34,7 @@ def _gaps(levels: np.ndarray, present: np.ndarray) -> list[tuple[int, int, int, 
     """Each lacking level between two held ones: its index, theirs, and its weight in log pressure."""
     held, logarithm = np.flatnonzero(present), np.log(levels)
     gaps = []
-    for level in np.setdiff1d(np.arange(held[0], held[-1]), held):
+    for level in held[0] + np.flatnonzero(~present[held[0] : held[-1]]):
         below, above = held[held < level][-1], held[held > level][0]
         weight = (logarithm[level] - logarithm[below]) / (logarithm[above] - logarithm[below])
         gaps.append((level, below, above, float(weight)))

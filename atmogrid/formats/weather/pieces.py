@@ -1,5 +1,6 @@
 """One field of an epoch: each level is converted and checked on its way into the final array."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ class Field:
 
     @property
     def present(self) -> np.ndarray:
-        return np.isin(np.arange(len(self.levels)), list(self.origins))
+        return np.array([row in self.origins for row in range(len(self.levels))], bool)
 
     def read(self, piece: Piece, temperature: np.ndarray) -> None:
         rows = {pressure: row for row, pressure in enumerate(self.levels.tolist())}
@@ -135,7 +136,7 @@ class Field:
             )
         if least < 0 and piece.quantity in (SPECIFIC, RELATIVE):
             np.maximum(values, 0, out=values)
-        return not np.isnan(least)
+        return not math.isnan(least)
 
     def _compare(self, piece: Piece, row: int, values: np.ndarray) -> None:
         held = self.values[row]

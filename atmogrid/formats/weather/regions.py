@@ -5,6 +5,7 @@ columns are wanted. Wherever that sample leaves a doubt, the whole epoch is read
 """
 
 import contextlib
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -46,7 +47,7 @@ class _Picked:
         else:
             layers = (Layer(whole[self.picks.rows, self.picks.columns], unit) for whole, unit in self.layers)
         for values, unit in layers:
-            if np.isnan(values[:SAMPLE]).all():
+            if math.isnan(values[0]) and np.isnan(values[:SAMPLE]).all():
                 raise _BlankLevelError
             yield Layer(values[None], unit)
 

@@ -130,11 +130,12 @@ def _name(handle: int) -> str:
 def _quantity(handle: int, surface: str, options: WeatherOptions) -> str | None:
     if key(handle, "stepType") in ("max", "min", "sd", "diff", "accum"):
         return None
-    names = (_name(handle), str(key(handle, "paramId")))
+    name = _name(handle)
     for quantity, theirs in options.names().items():
-        if theirs in names and (quantity in AT_SURFACE) == (surface == "surface"):
+        is_named = theirs in (name, str(key(handle, "paramId")))
+        if is_named and (quantity in AT_SURFACE) == (surface == "surface"):
             return quantity
-    usual = _SHORT_NAMES[surface].get(names[0])
+    usual = _SHORT_NAMES[surface].get(name)
     return usual if usual and options.recognises(usual) else None
 
 
