@@ -96,9 +96,10 @@ def with_facts(product: xr.Dataset) -> xr.Dataset:
 
 def epoch_facts(weather: xr.Dataset) -> dict[str, xr.Variable]:
     """The `EPOCH_FACTS` for a product of this weather. Weather that states no lead counts as an analysis."""
-    found, zeros = {}, np.zeros(weather.sizes["time"])
+    found = {}
+    unstated = weather.variables["time"].to_base_variable().copy(data=np.zeros(weather.sizes["time"]))
     for name in EPOCH_FACTS:
-        stated = weather.variables.get(name, weather.variables["time"].to_base_variable().copy(data=zeros))
+        stated = weather.variables.get(name, unstated)
         stated = stated / np.timedelta64(1, "s") if stated.dtype.kind == "m" else stated.astype(float)
         found[name] = stated.to_base_variable().set_dims({"time": weather.sizes["time"]})
         found[name].attrs = {}

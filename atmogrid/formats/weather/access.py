@@ -136,8 +136,7 @@ def open_ranges(location: Location) -> Iterator[Read]:
     location.check_unchanged()
     with _open_stored(location.path) as file:
         if hasattr(os, "pread") and not is_url(location.path):  # one system call, and no buffer to fill
-            descriptor = file.fileno()
-            yield lambda offset, count: os.pread(descriptor, count, offset)
+            yield lambda offset, count: os.pread(file.fileno(), count, offset)
             return
 
         def read(offset: int, count: int) -> bytes:
